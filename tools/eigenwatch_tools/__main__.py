@@ -1,0 +1,3 @@
+from eigenwatch_tools.cli import main
+
+main()

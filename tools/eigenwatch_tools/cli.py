@@ -1,0 +1,55 @@
+"""The `eigenwatch` command: finds the subcommand, and turns errors into one message and an exit status."""
+
+import importlib
+import os
+import pkgutil
+import signal
+import sys
+
+import click
+
+from eigenwatch.errors import InputError, RunError
+from eigenwatch_tools import commands
+
+
+class _Commands(click.Group):
+    """Imports only the subcommand that is asked for, since Faust is slow to load."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return [module.name for module in pkgutil.iter_modules(commands.__path__) if module.name[0] != "_"]
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.list_commands(ctx):
+            return None
+        command: click.Command = importlib.import_module(f"{commands.__name__}.{cmd_name}").command
+        return command
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(package_name="eigenwatch")
+def _eigenwatch() -> None:
+    """Find anomalies in network traffic with no central collector."""
+
+
+def main() -> None:
+    try:
+        sys.exit(_eigenwatch(prog_name="eigenwatch", standalone_mode=False))
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        sys.exit(2)
+    except click.ClickException as error:
+        _fail(error.format_message(), 2)
+    except InputError as error:
+        _fail(str(error), 2)
+    except (click.Abort, KeyboardInterrupt):
+        sys.exit(128 + signal.SIGINT)
+    except BrokenPipeError:
+        # The reader left, as `head` does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (RunError, OSError) as error:
+        _fail(str(error), 1)
+
+
+def _fail(message: str, status: int) -> None:
+    click.echo(f"eigenwatch: {message}", err=True)
+    sys.exit(status)
