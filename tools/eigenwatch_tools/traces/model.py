@@ -37,3 +37,15 @@ class Trace:
     runs: Iterator[Slots]
     bytes_read: Callable[[], int]  # of the files as stored, for the progress bar
     total_bytes: int | None
+
+
+@dataclass(frozen=True)
+class Contents:
+    """The part of a Trace that depends on its format."""
+
+    features: tuple[str, ...]
+    slot: float | None
+    runs: Iterator[Slots]
+
+
+MAX_RUN_SLOTS = 4096

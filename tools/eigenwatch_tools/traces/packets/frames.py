@@ -1,0 +1,33 @@
+"""A block of captured frames, whichever container they came from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from eigenwatch._arrays import Integers
+
+MAX_RECORD_BYTES = 1 << 24
+
+
+@dataclass(frozen=True)
+class Frames:
+    """The block's bytes, and an entry per frame in every other array."""
+
+    data: NDArray[np.uint8]
+    starts: Integers  # positions in `data`
+    ends: Integers
+    original_lengths: Integers  # before the capture cut them short
+    link_types: Integers
+    times: Integers  # nanoseconds since the epoch
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    def byte(self, positions: Integers) -> Integers:
+        """Past a frame's end this gives other bytes of the block, so check `ends` before trusting it."""
+        return self.data.take(positions, mode="clip").astype(np.int64)
+
+    def word(self, positions: Integers) -> Integers:
+        """Two bytes in network order."""
+        return self.byte(positions) << 8 | self.byte(positions + 1)

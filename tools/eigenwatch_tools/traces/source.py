@@ -1,0 +1,156 @@
+"""The one place that opens files and decompresses them. Everything else sees blocks of bytes."""
+
+import bz2
+import gzip
+import io
+import lzma
+import stat
+import sys
+import zlib
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from eigenwatch.errors import InputError
+
+_FIRST_BLOCK_BYTES = 1 << 14  # small, since each of thousands of files may be previewed
+_BLOCK_BYTES = 1 << 20
+_MAX_PREVIEW_BYTES = 1 << 26
+_MAGIC_BYTES = 6
+
+_DECOMPRESSORS: dict[bytes, Callable[[io.BufferedReader], io.BufferedIOBase]] = {
+    b"\x1f\x8b": gzip.open,
+    b"\xfd7zXZ\x00": lzma.open,
+    **{b"BZh%d1" % level: bz2.open for level in range(1, 10)},
+}
+_UNREAD_ARCHIVES = {b"\x28\xb5\x2f\xfd": "zstd", b"PK\x03\x04": "zip", b"\x04\x22\x4d\x18": "lz4"}
+
+
+class CutOffError(InputError):
+    """The file ends too early. Everything before the cut has been given out."""
+
+
+class Source:
+    """One file or pipe. It is open only while it is read, so a trace may have any number of files."""
+
+    def __init__(self, path: str) -> None:
+        self.path = None if path == "-" else Path(path)
+        self.name = "standard input" if self.path is None else path
+        self.size = self._stored_size()  # None for a pipe
+        self.bytes_read = 0
+        # A pipe cannot start again, so the blocks that a preview took are kept.
+        self._pipe = self._read()
+        self._previewed: list[bytes] = []
+
+    def blocks(self) -> Iterator[bytes]:
+        """The whole content, decompressed."""
+        if self.size is not None:
+            yield from self._read()
+            return
+        while self._previewed:
+            yield self._previewed.pop(0)
+        yield from self._pipe
+
+    def preview(self) -> Generator[bytes, None, None]:
+        """The first blocks, which `blocks` will give again."""
+        total = 0
+        with closing(self._preview_pipe() if self.size is None else self._preview_file()) as blocks:
+            for block in blocks:
+                yield block
+                total += len(block)
+                if total > _MAX_PREVIEW_BYTES:
+                    raise InputError(f"{self.name}: too few rows in its first {_MAX_PREVIEW_BYTES >> 20} MiB")
+
+    def peek(self, count: int) -> bytes:
+        """The first `count` bytes, or all if there are fewer."""
+        start = b""
+        with closing(self.preview()) as blocks:
+            while len(start) < count and (block := next(blocks, b"")):
+                start += block
+        return start[:count]
+
+    def _preview_file(self) -> Generator[bytes, None, None]:
+        try:
+            yield from self._read()
+        finally:
+            self.bytes_read = 0
+
+    def _preview_pipe(self) -> Generator[bytes, None, None]:
+        yield from self._previewed
+        for block in self._pipe:
+            self._previewed.append(block)
+            yield block
+
+    def _stored_size(self) -> int | None:
+        if self.path is None:
+            return None
+        try:
+            status = self.path.stat()
+        except OSError as error:
+            raise InputError(f"{self.name}: {error.strerror}") from None
+        if stat.S_ISDIR(status.st_mode):
+            raise InputError(f"{self.name}: this is a folder; name the files in it, in order of time")
+        return status.st_size if stat.S_ISREG(status.st_mode) else None
+
+    def _read(self) -> Generator[bytes, None, None]:
+        try:
+            with io.FileIO(self.path or sys.stdin.fileno(), closefd=self.path is not None) as file:
+                stream = self._decompressed(io.BufferedReader(_Metered(file, self)))
+                yield from _in_blocks(stream, wait_until_full=self.size is not None)
+        except EOFError:
+            raise CutOffError(
+                f"{self.name}: the compressed data is cut off at byte {self.bytes_read}"
+            ) from None
+        except (OSError, zlib.error, lzma.LZMAError) as error:
+            damage = f"the compressed data is damaged before byte {self.bytes_read} ({error})"
+            raise InputError(f"{self.name}: {getattr(error, 'strerror', None) or damage}") from None
+
+    def _decompressed(self, stored: io.BufferedReader) -> io.BufferedIOBase:
+        start = stored.peek(_MAGIC_BYTES)
+        for magic, archive in _UNREAD_ARCHIVES.items():
+            if start.startswith(magic):
+                raise InputError(f"{self.name}: {archive} files are not read; unpack it first")
+        for magic, decompressor in _DECOMPRESSORS.items():
+            if start.startswith(magic):
+                return decompressor(stored)
+        return stored
+
+
+class _Metered(io.RawIOBase):
+    """Counts the stored bytes as they are read."""
+
+    def __init__(self, file: io.FileIO, source: Source) -> None:
+        self._file = file
+        self._source = source
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        count = 0
+        while received := self._file.readinto(memoryview(buffer)[count:]):
+            count += received
+            self._source.bytes_read += received
+            if self._source.bytes_read >= _MAGIC_BYTES:  # a pipe may deliver a magic number in pieces
+                break
+        return count
+
+
+def _in_blocks(stream: io.BufferedIOBase, wait_until_full: bool) -> Iterator[bytes]:
+    """Gathered piece by piece, because `read` drops what it has when the compressed data is cut off."""
+    block = bytearray()
+    size = _FIRST_BLOCK_BYTES
+    try:
+        while piece := stream.read1(size - len(block)):
+            block += piece
+            if len(block) == size or not wait_until_full:
+                yield bytes(block)
+                block.clear()
+                size = _BLOCK_BYTES
+    except EOFError:
+        if block:
+            yield bytes(block)
+        raise
+    if block:
+        yield bytes(block)

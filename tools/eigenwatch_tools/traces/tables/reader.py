@@ -1,0 +1,100 @@
+"""Reads tables one after another, and checks that they agree and that their times make sense."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+
+import numpy as np
+
+from eigenwatch._arrays import Array
+from eigenwatch._durations import format_duration
+from eigenwatch.errors import InputError
+from eigenwatch_tools.traces.model import Contents, Note, ReadOptions, Slots
+from eigenwatch_tools.traces.source import Source
+from eigenwatch_tools.traces.tables.layout import Layout, find_layout
+from eigenwatch_tools.traces.tables.rows import RowParser
+from eigenwatch_tools.traces.text import Lines, first_lines, line_error, read_lines
+
+_SAMPLE_LINES = 64
+
+
+@dataclass(frozen=True)
+class _Table:
+    source: Source
+    layout: Layout
+    first_times: Array | None  # None if there is no time column, or it is empty
+
+
+def read(sources: Sequence[Source], options: ReadOptions, note: Note) -> Contents:
+    tables = [_open(source, options, note) for source in sources]
+    first = tables[0]
+    for table in tables[1:]:
+        _check_alike(first, table)
+    slot = _usual_step(first.first_times, options.slot)
+    if options.slot is not None and (slot is None or not math.isclose(options.slot, slot, abs_tol=1e-6)):
+        note(f"{first.source.name}: a table's row is a slot, so {format_duration(options.slot)} is not used")
+    return Contents(first.layout.feature_names, slot, _runs(tables, note))
+
+
+def _open(source: Source, options: ReadOptions, note: Note) -> _Table:
+    lines = first_lines(source, _SAMPLE_LINES)
+    layout = find_layout(source.name, lines, options.label_column, note)
+    rows = RowParser(source.name, layout).parse(lines[layout.has_header :])
+    if layout.time is None or np.isnan(rows[:, layout.time]).all():
+        return _Table(source, layout, None)
+    return _Table(source, layout, rows[:, layout.time].copy())
+
+
+def _check_alike(first: _Table, table: _Table) -> None:
+    name, first_name = table.source.name, first.source.name
+    pairs = zip_longest(table.layout.feature_names, first.layout.feature_names, fillvalue="missing")
+    for number, (found, expected) in enumerate(pairs, 1):
+        if found != expected:
+            raise InputError(f"{name}: feature {number} is {found}, but in {first_name} it is {expected}")
+    if (table.first_times is None) != (first.first_times is None):
+        raise InputError(f"only one of {first_name} and {name} has times")
+    if (table.layout.label is None) != (first.layout.label is None):
+        raise InputError(f"only one of {first_name} and {name} has labels")
+
+
+def _usual_step(times: Array | None, fallback: float | None) -> float | None:
+    if times is None:
+        return None
+    steps = np.diff(times).round(6)  # a float holds an epoch time to the microsecond, and no better
+    steps = np.sort(steps[steps > 0])
+    return float(steps[(len(steps) - 1) // 2]) if len(steps) else fallback
+
+
+def _runs(tables: Sequence[_Table], note: Note) -> Iterator[Slots]:
+    clock = _Clock(note)
+    for table in tables:
+        name, layout = table.source.name, table.layout
+        parser = RowParser(name, layout)
+        for lines in read_lines(table.source, skip=int(layout.has_header)):
+            rows = parser.parse(lines)
+            times = None
+            if layout.time is not None and table.first_times is not None:
+                times = rows[:, layout.time].copy()
+                clock.check(name, lines, times)
+            labels = None if layout.label is None else rows[:, layout.label].copy()
+            yield Slots(rows.take(layout.features, axis=1), times, labels)
+
+
+class _Clock:
+    """Refuses a row without a time, and says so the first time that rows do not move forward."""
+
+    def __init__(self, note: Note) -> None:
+        self._note = note
+        self._previous = -math.inf
+        self._has_warned = False
+
+    def check(self, name: str, lines: Lines, times: Array) -> None:
+        if len(missing := np.flatnonzero(np.isnan(times))):
+            raise line_error(name, lines.numbers[missing[0]], "the time is missing")
+        stalled = np.flatnonzero(np.diff(times, prepend=self._previous) <= 0)
+        if len(stalled) and not self._has_warned:
+            place = f"{name}, line {lines.numbers[stalled[0]]}"
+            self._note(f"{place}: the time does not move forward; rows are read in the order given")
+            self._has_warned = True
+        self._previous = times[-1]

@@ -1,0 +1,64 @@
+"""Turns a batch of a table's lines into numbers."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from eigenwatch._arrays import Array
+from eigenwatch_tools.traces.tables.cells import parse_label, parse_number, parse_time
+from eigenwatch_tools.traces.tables.layout import Layout, split_row
+from eigenwatch_tools.traces.text import Lines, line_error
+
+
+class RowParser:
+    """numpy reads clean lines quickly; cell by cell, the rest are read or refused with their place."""
+
+    def __init__(self, name: str, layout: Layout) -> None:
+        self._name = name
+        self._layout = layout
+        self._parsers: list[Callable[[str], float]] = [_leave_out] * len(layout.names)
+        for index in layout.features:
+            self._parsers[index] = parse_number
+        if layout.time is not None:
+            self._parsers[layout.time] = parse_time
+        if layout.label is not None:
+            self._parsers[layout.label] = parse_label
+        self._converters = {
+            index: parser for index, parser in enumerate(self._parsers) if parser is not parse_number
+        }
+
+    def parse(self, lines: Lines) -> Array:
+        """A row per line and a column per column; NaN in those that are left out."""
+        table = self._parse_clean(lines.texts)
+        return np.array([self._parse_line(*line) for line in lines]) if table is None else table
+
+    def _parse_clean(self, lines: list[str]) -> Array | None:
+        if any('"' in line or line.isspace() for line in lines):
+            return None
+        try:
+            table = np.loadtxt(
+                lines, delimiter=self._layout.delimiter, converters=self._converters, comments=None, ndmin=2
+            )
+        except ValueError:
+            return None
+        return (
+            table if table.shape == (len(lines), len(self._parsers)) and not np.isinf(table).any() else None
+        )
+
+    def _parse_line(self, number: int, line: str) -> list[float]:
+        try:
+            cells = split_row(line, self._layout.delimiter, len(self._parsers))
+        except ValueError as error:
+            raise line_error(self._name, number, error) from None
+        values: list[float] = []
+        try:
+            for parser, cell in zip(self._parsers, cells, strict=True):
+                values.append(parser(cell))
+        except ValueError as error:
+            raise line_error(self._name, number, f"{self._layout.describe(len(values))}: {error}") from None
+        return values
+
+
+def _leave_out(cell: str) -> float:
+    return math.nan
