@@ -19,13 +19,17 @@ JAVA_OPTIONS = (
 
 LOG_NAME = "kafka.log"
 LOGGING = {
-    "log4j.rootLogger": "WARN, file",
-    "log4j.logger.kafka.server.KafkaRaftServer": "INFO",
-    "log4j.appender.file": "org.apache.log4j.RollingFileAppender",
-    "log4j.appender.file.File": LOG_NAME,
-    "log4j.appender.file.MaxFileSize": "10MB",
-    "log4j.appender.file.layout": "org.apache.log4j.PatternLayout",
-    "log4j.appender.file.layout.ConversionPattern": "%d %p %c: %m%n",
+    "rootLogger": "WARN, file",
+    "logger.lifecycle.name": "kafka.server.KafkaRaftServer",
+    "logger.lifecycle.level": "INFO",
+    "appender.file.type": "RollingFile",
+    "appender.file.name": "file",
+    "appender.file.fileName": LOG_NAME,
+    "appender.file.filePattern": f"{LOG_NAME}.%i",
+    "appender.file.policy.type": "SizeBasedTriggeringPolicy",
+    "appender.file.policy.size": "10MB",
+    "appender.file.layout.type": "PatternLayout",
+    "appender.file.layout.pattern": "%d %p %c: %m%n",
 }
 
 _SINGLE_NODE = {

@@ -99,7 +99,7 @@ class LocalBroker:
     def _launch(self) -> None:
         if "," in str(self._data):
             raise InputError(f"{self._data}: Kafka cannot use a data folder with a comma in its path")
-        java = [find_java(), *configuration.JAVA_OPTIONS, "-Dlog4j.configuration=file:logging.properties"]
+        java = [find_java(), *configuration.JAVA_OPTIONS, "-Dlog4j2.configurationFile=logging.properties"]
         java += ["-cp", str(kafka_jars(self._note) / "*")]
         self._lock_data()
         self._port, controller_port = claim_ports(self._port)

@@ -12,11 +12,11 @@
       <artifactId>kafka_2.13</artifactId>
       <version>4.3.1</version>
     </dependency>
-    <!-- Kafka's jars hold no SLF4J binding. This one is quick to load and rolls its files. -->
+    <!-- Kafka's jars hold Log4j, but not the binding that sends SLF4J's messages to it. -->
     <dependency>
-      <groupId>org.slf4j</groupId>
-      <artifactId>slf4j-reload4j</artifactId>
-      <version>1.7.36</version>
+      <groupId>org.apache.logging.log4j</groupId>
+      <artifactId>log4j-slf4j-impl</artifactId>
+      <version>2.25.4</version>
     </dependency>
   </dependencies>
 </project>
