@@ -1,0 +1,54 @@
+"""Angles between two subspaces, and the rule that picks the effective subspace dimension (ESD)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eigenwatch._arrays import Array
+
+
+@dataclass(frozen=True)
+class Separation:
+    """What getESD finds. `esd` is 0 where there is nothing to compare, as with constant data."""
+
+    esd: int
+    theta_max: float  # degrees
+    angles: tuple[float, ...]  # θ1, θ2, ... in degrees, as far as the search went
+
+
+def subspace_distance(first: ArrayLike, second: ArrayLike) -> float:
+    """The largest angle, in degrees, between the spans of two sets of k orthonormal columns.
+
+    >>> round(subspace_distance([[1.0], [0.0]], [[0.6], [0.8]]), 2)
+    53.13
+    """
+    a, b = np.asarray(first, dtype=np.float64), np.asarray(second, dtype=np.float64)
+    if a.ndim != 2 or a.shape != b.shape or not a.size:
+        raise ValueError(f"both bases must be N × k, with k at least 1; got {a.shape} and {b.shape}")
+    return _degrees(np.linalg.svd(a.T @ b, compute_uv=False)[-1])
+
+
+def angle_curve(overlaps: Array) -> Array:
+    """θk for every k. `overlaps[i, j]` is the dot product of one side's i-th and the other's j-th component."""
+    blocks = (overlaps[:k, :k] for k in range(1, min(overlaps.shape) + 1))
+    return np.array([_degrees(np.linalg.svd(block, compute_uv=False)[-1]) for block in blocks])
+
+
+def separate(overlaps: Array, epsilon: float) -> tuple[Separation, bool]:
+    """Apply the stop rule. Also says whether it stopped, so that more components would change nothing."""
+    angles: list[float] = []
+    stopped = False
+    while not stopped and len(angles) < min(overlaps.shape):
+        k = len(angles) + 1
+        cosines = np.linalg.svd(overlaps[:k, :k], compute_uv=False)
+        angles.append(_degrees(cosines[-1]))
+        stopped = k > 1 and angles[-1] < angles[-2] and cosines[0] > 1 - epsilon
+    if not angles:
+        return Separation(0, 0.0, ()), False
+    theta_max = max(angles)
+    return Separation(angles.index(theta_max) + 1, theta_max, tuple(angles)), bool(stopped)
+
+
+def _degrees(cosine: float) -> float:
+    return float(np.degrees(np.arccos(min(cosine, 1.0))))

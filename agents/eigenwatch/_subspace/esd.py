@@ -1,0 +1,79 @@
+"""getESD on two covariance matrices, and getESD-D on data that is spread over nodes."""
+
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eigenwatch._arrays import Array
+from eigenwatch._subspace.angles import Separation, separate
+from eigenwatch._subspace.block import BlockSolver
+from eigenwatch._subspace.exchange import Exchange, run_alone, sum_all
+from eigenwatch._subspace.power import MatrixCovariance, PowerSolver, deflation
+from eigenwatch._subspace.spectrum import Needed, Solver, Spectrum
+
+# Every later residual and angle inherits the baseline's error, so it is solved more closely than a window.
+_BASELINE_TOLERANCE = 1e-8
+
+
+def make_solver(name: str, basis: Array, *, for_baseline: bool = False) -> Solver:
+    solver = {"block": BlockSolver, "power": PowerSolver}.get(name)
+    if solver is None:
+        raise ValueError(f"solver must be 'block' or 'power', not {name!r}")
+    made: Solver = solver(basis, _BASELINE_TOLERANCE) if for_baseline else solver(basis)
+    return made
+
+
+def principal_components(data: Array, needed: Needed, solver: str, warm: Array | None = None) -> Exchange[Spectrum]:
+    """A baseline's components."""
+    nothing = np.zeros((data.shape[1], 0))
+    return make_solver(solver, nothing if warm is None else warm, for_baseline=True).solve(data, nothing, needed)
+
+
+def until_stop(limit: int, epsilon: float, at_least: int = 0) -> Needed:
+    """getESD needs components only as far as its stop rule goes."""
+
+    def needed(window: Spectrum) -> int:
+        separation, stopped = separate(window.overlaps[:limit, :limit], epsilon)
+        return max(len(separation.angles), at_least) if stopped else limit
+
+    return needed
+
+
+def get_esd(
+    baseline: ArrayLike, observed: ArrayLike, *, epsilon: float = 0.001, max_dimension: int = 16
+) -> Separation:
+    """The dimension that best separates two covariance matrices, by power iteration with deflation.
+
+    >>> get_esd(np.diag([9.0, 7, 5, 3, 1]), np.diag([9.0, 7, 3, 5, 1])).esd
+    3
+    """
+    first, second = MatrixCovariance(baseline), MatrixCovariance(observed)
+    if first.size != second.size:
+        raise ValueError(f"the matrices differ in size: {first.size} and {second.size}")
+    nothing = np.zeros((first.size, 0))
+    limit = min(max_dimension, first.size - 1)
+    normal = run_alone(deflation(first, nothing, nothing, lambda _: limit, 1e-11, 20_000))
+    needed = until_stop(len(normal), epsilon)
+    return separate(run_alone(deflation(second, nothing, normal.rows, needed, 1e-11, 20_000)).overlaps, epsilon)[0]
+
+
+def get_esd_d(
+    baseline: ArrayLike,
+    observed: ArrayLike,
+    *,
+    epsilon: float = 0.001,
+    max_dimension: int = 16,
+    solver: Literal["block", "power"] = "block",
+) -> Exchange[Separation]:
+    """One node's part in getESD-D. Both arrays are slots × this node's features."""
+    before, now = np.asarray(baseline, dtype=np.float64), np.asarray(observed, dtype=np.float64)
+    if before.ndim != 2 or before.shape[1:] != now.shape[1:] or not len(before) or not len(now):
+        raise ValueError(f"both arrays must be slots × the same features; got {before.shape} and {now.shape}")
+    if not (np.isfinite(before).all() and np.isfinite(now).all()):
+        raise ValueError("the data must be finite")
+    (features,) = yield from sum_all(before.shape[1])
+    limit = min(max_dimension, round(float(features)) - 1)
+    normal = yield from principal_components(before, lambda _: limit, solver)
+    window = yield from make_solver(solver, normal.rows).solve(now, normal.rows, until_stop(len(normal), epsilon))
+    return separate(window.overlaps, epsilon)[0]

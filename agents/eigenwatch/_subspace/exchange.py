@@ -1,0 +1,54 @@
+"""Distributed algorithms are generators: each node yields its own array and is sent the sum over all nodes.
+
+Every node gets the same sum, bit for bit, so a branch that depends only on sums is taken by all alike.
+"""
+
+from collections.abc import Generator
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from eigenwatch._arrays import Array
+
+T = TypeVar("T")
+
+Exchange: TypeAlias = Generator[Array, Array, T]
+
+
+def sum_all(*terms: ArrayLike) -> Exchange[list[Array]]:
+    """Sum several arrays in a single all-reduce."""
+    arrays = [np.asarray(term, dtype=np.float64) for term in terms]
+    total = yield np.concatenate([array.ravel() for array in arrays])
+    sums, start = [], 0
+    for array in arrays:
+        sums.append(total[start : start + array.size].reshape(array.shape))
+        start += array.size
+    return sums
+
+
+def counted(exchange: Exchange[T]) -> Exchange[tuple[T, int]]:
+    """The exchange's result, and the all-reduces that it took."""
+    count = 0
+    try:
+        term = next(exchange)
+        while True:
+            count += 1
+            term = exchange.send((yield term))
+    except StopIteration as stop:
+        return stop.value, count
+
+
+def run_alone(exchange: Exchange[T]) -> T:
+    """Run a distributed algorithm centrally: in a cluster of one, each sum is the node's own term.
+
+    >>> run_alone(sum_all([1.0, 2.0]))
+    [array([1., 2.])]
+    """
+    try:
+        term = next(exchange)
+        while True:
+            term = exchange.send(term)
+    except StopIteration as stop:
+        result: T = stop.value
+        return result

@@ -1,0 +1,65 @@
+"""What an eigenvector solver is asked for, and what it gives."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Protocol
+
+import numpy as np
+
+from eigenwatch._arrays import Array
+from eigenwatch._subspace.exchange import Exchange
+
+RANK_CUTOFF = 1e-9  # of the largest eigenvalue
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """Leading principal components, largest variance first. All but `rows` is the same at every node."""
+
+    rows: Array  # this node's features × components
+    variances: Array
+    overlaps: Array  # the reference's components × these components
+    total_variance: float
+
+    def __len__(self) -> int:
+        return len(self.variances)
+
+    def leading(self, count: int) -> "Spectrum":
+        return Spectrum(self.rows[:, :count], self.variances[:count], self.overlaps[:, :count], self.total_variance)
+
+
+# Given the estimate so far, how many leading components must be accurate. It may ask for more than it was shown.
+Needed = Callable[[Spectrum], int]
+
+
+class Solver(Protocol):
+    """Finds principal components, starting from those of the data that it was last given."""
+
+    basis: Array  # this node's rows of the vectors to start from
+
+    def solve(self, data: Array, reference: Array, needed: Needed, new_slots: int | None = None) -> Exchange[Spectrum]:
+        """The components of `data` (slots × own features) that are needed, or all that its rank allows.
+
+        `new_slots` promises that the rows before that many last ones are the end of the previous data.
+        """
+
+
+def no_components(reference: Array) -> Spectrum:
+    own, count = reference.shape
+    return Spectrum(np.zeros((own, 0)), np.zeros(0), np.zeros((count, 0)), 0.0)
+
+
+def centre(data: Array) -> Array:
+    """Subtract each column's mean. Taking the first row off first makes a constant column exactly zero."""
+    shifted = data - data[0]
+    shifted -= shifted.mean(axis=0)
+    return shifted
+
+
+@lru_cache(maxsize=8)
+def shared_noise(slots: int, columns: int, seed: int) -> Array:
+    """Random weights for slots that every node draws alike. The legacy generator's stream never changes."""
+    noise = np.random.RandomState(seed).standard_normal((slots, columns))
+    noise.flags.writeable = False
+    return noise

@@ -1,0 +1,1 @@
+"""Topic names, and the records on each topic."""
