@@ -1,0 +1,187 @@
+"""The report: what the view keeps of a run's files, and what a browser makes of the page."""
+
+import json
+import math
+import os
+import re
+import shutil
+import subprocess
+import sys
+from html.parser import HTMLParser
+
+import networkx as nx
+import pytest
+
+from eigenwatch.errors import InputError
+from eigenwatch_tools.report import write_report
+from eigenwatch_tools.report.files import read_view
+from eigenwatch_tools.report.incidents import MOST_INCIDENTS_OF_A_KIND
+from eigenwatch_tools.report.layout import graph_view
+
+MARKUP = "</script><img src=x onerror=alert(1)><!--$view"
+START = 1_700_000_000
+
+
+def alert(node, state="resolved", incident="flood", kind="residual", share=0.5, score=9.0, feature="udp"):
+    return {
+        "schema": 1,
+        "id": f"{incident}-{node}-{state}",
+        "incident": incident,
+        "node": node,
+        "kind": kind,
+        "state": state,
+        "start_slot": 20,
+        "end_slot": 30 if state == "resolved" else None,
+        "time": "2023-11-14T22:13:40Z",
+        "score": score,
+        "residual": 18.0,
+        "threshold": 2.0,
+        "esd": 3,
+        "theta_max": 41.5,
+        "share": share,
+        "features": [{"name": feature, "share": share, "observed": 900, "expected": 12.5}] if feature else [],
+    }
+
+
+def write_run(out, scores=(0.5,) * 50, alerts=(), timed=True, name="udp"):
+    summary = {"slots": 10 + len(scores), "windows": 2, "nodes": 2, "features": 2, "seconds": 1.5}
+    summary |= {"link_messages": 8, "link_bytes": 4096, "settings": {"topology": name}, "trace": [name]}
+    summary |= {"owners": {"a": [name], "b": ["tcp"]}, "edges": [["a", "b"]]}
+    (out / "summary.json").write_text(json.dumps(summary))
+    rows = [
+        f"{slot},{START + slot if timed else ''},3,1.0,{score},{int(score > 1)}\n"
+        for slot, score in enumerate(scores, 10)
+    ]
+    (out / "scores.csv").write_text("slot,time,dimension,residual,score,alarm\n" + "".join(rows))
+    windows = [
+        {
+            "node": node,
+            "start": end - 10,
+            "end": end,
+            "esd": end // 10,
+            "theta_max": end / 2,
+            "all_reduces": 4,
+        }
+        for node in "ab"
+        for end in (20, 30)
+    ]
+    for file, records in (("windows.jsonl", windows), ("alerts.jsonl", alerts)):
+        (out / file).write_text("".join(json.dumps(record) + "\n" for record in records))
+    return out
+
+
+def test_a_long_series_is_thinned_but_keeps_every_lone_peak(tmp_path):
+    scores = [0.5 + 0.1 * math.sin(slot) for slot in range(60_000)]
+    peaks = {1: 7.0, 31_337: 1e6, 59_999: 1.5}
+    for index, score in peaks.items():
+        scores[index] = score
+    view = read_view(write_run(tmp_path, scores))
+    assert len(view["score"]) <= 3000
+    assert {point["slot"] - 10: point["value"] for point in view["score"] if point["value"] > 1} == peaks
+    assert (view["totals"]["judged_slots"], view["totals"]["alarm_slots"]) == (60_000, 3)
+
+
+def test_nodes_that_agree_give_one_point_a_window(tmp_path):
+    view = read_view(write_run(tmp_path))
+    assert [(point["slot"], point["value"]) for point in view["esd"]] == [(19, 2), (29, 3)]
+    assert [point["value"] for point in view["theta_max"]] == [10, 15]
+
+
+def test_all_records_of_an_incident_merge_in_any_order(tmp_path):
+    records = [
+        alert("a", "firing", share=0.9, score=2.0),
+        alert("b", "firing", share=0.1, score=2.0, feature="tcp"),
+        alert("a", share=0.3),
+        alert("b", share=0.7, feature="tcp"),
+    ]
+    for order in (records, records[::-1], records * 2):
+        view = read_view(write_run(tmp_path, alerts=order))
+        (incident,) = view["incidents"]
+        assert view["totals"]["incidents"] == {"residual": 1}
+        assert (incident["state"], incident["end_slot"], incident["score"]) == ("resolved", 30, 9.0)
+        assert incident["shares"] == [("b", 0.7), ("a", 0.3)]
+        assert [(each["name"], each["node"]) for each in incident["features"]] == [("tcp", "b"), ("udp", "a")]
+
+
+def test_of_too_many_incidents_all_are_counted_and_the_strongest_of_each_kind_kept(tmp_path):
+    scores = [(index * 37) % 500 for index in range(500)]
+    records = [alert(node, incident=f"i{score}", score=score) for node in "ab" for score in scores]
+    records.insert(0, alert("a", "firing", "gone", "degraded", share=None, score=None, feature=None))
+    view = read_view(write_run(tmp_path, alerts=records))
+    assert view["totals"]["incidents"] == {"residual": 500, "degraded": 1}
+    strongest = {f"i{score}" for score in range(500 - MOST_INCIDENTS_OF_A_KIND, 500)}
+    assert {incident["id"] for incident in view["incidents"]} == strongest | {"gone"}
+
+
+@pytest.mark.parametrize(
+    "graph",
+    [nx.empty_graph(1), nx.cycle_graph(1000), *(nx.barabasi_albert_graph(n, 2, seed=1) for n in (79, 1000))],
+    ids=["one", "ring", "79", "1000"],
+)
+def test_every_node_gets_its_own_place_without_scipy(graph, monkeypatch):
+    monkeypatch.setitem(sys.modules, "scipy", None)
+    view = graph_view({str(node): ["x"] for node in graph}, [(str(a), str(b)) for a, b in graph.edges])
+    places = {(node["x"], node["y"]) for node in view["nodes"]}
+    assert len(places) == len(graph)
+    assert all(abs(x) <= 1 and abs(y) <= 1 for x, y in places)
+    assert nx.utils.edges_equal(view["edges"], graph.edges)
+
+
+def test_a_missing_or_broken_file_is_named(tmp_path):
+    with pytest.raises(InputError, match=r"summary\.json: No such file"):
+        write_report(tmp_path)
+    (write_run(tmp_path) / "alerts.jsonl").write_text('{"incident": "cut sh')
+    with pytest.raises(InputError, match=r"alerts\.jsonl: not as"):
+        write_report(tmp_path)
+
+
+class Drawn(HTMLParser):
+    """The elements and text of a page's <main> after Chromium has run its script."""
+
+    def __init__(self, report):
+        super().__init__()
+        self.elements, self.texts = [], []
+        browser = next(
+            filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+        )
+        if browser is None:
+            pytest.skip("drawing the report needs Chromium on the PATH")
+        flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+        flags += " --disable-component-update --disable-sync --dump-dom"
+        if os.geteuid() == 0:
+            flags += " --no-sandbox"  # Chromium will not start as root otherwise.
+        no_lookups = "--host-resolver-rules=MAP * ~NOTFOUND"
+        command = [browser, *flags.split(), no_lookups, f"--user-data-dir={report.parent / 'profile'}"]
+        page = subprocess.run([*command, report.as_uri()], capture_output=True, text=True, check=True).stdout
+        self.main = re.search(r"<main.*</main>", page, re.DOTALL)[0]
+        self.feed(self.main)
+
+    def handle_starttag(self, tag, attrs):
+        self.elements.append((tag, dict(attrs)))
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+    def classes(self, tag):
+        return [attributes.get("class") for name, attributes in self.elements if name == tag]
+
+
+def test_a_browser_draws_every_kind_of_incident_and_keeps_names_as_text(tmp_path):
+    records = [
+        alert("a", feature=MARKUP),
+        alert("b", incident="shift", kind="structure", score=2.0),
+        alert("b", "firing", "gone", "degraded", share=None, score=None, feature=None),
+    ]
+    page = Drawn(write_report(write_run(tmp_path, [0.0, 0.5, 9.0, math.inf, math.nan], records, name=MARKUP)))
+    assert page.classes("details") == ["incident residual", "incident structure", "incident degraded"]
+    assert {"mark residual", "mark structure", "mark degraded"} <= set(page.classes("g"))
+    assert page.texts.count(MARKUP) == 4  # The trace, the incident's line, its table, and a setting.
+    assert not page.classes("img")
+    assert {"2023-11-14 22:13:40", "900", "12.5", "threshold"} <= set(page.texts)
+    assert "NaN" not in page.main
+
+
+def test_a_browser_draws_a_quiet_run_without_times(tmp_path):
+    page = Drawn(write_report(write_run(tmp_path, timed=False)))
+    assert {"No incidents.", "Judged 50 slots from slot 10"} <= set(page.texts)
+    assert "NaN" not in page.main

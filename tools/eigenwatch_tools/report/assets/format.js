@@ -1,0 +1,42 @@
+// Numbers, times and lengths of time, as people read them.
+
+const ABSENT = "–";
+
+function formatNumber(value) {
+  if (value === null || value === undefined) return ABSENT;
+  const size = Math.abs(value);
+  if (size === Number.MAX_VALUE) return "∞";
+  if (size >= 1e9 || (size > 0 && size < 1e-3)) return value.toExponential(1);
+  return value.toLocaleString("en", size >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
+}
+
+function formatCount(count, noun) {
+  return `${formatNumber(count)} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+function formatShare(share) {
+  if (share === null || share === undefined) return ABSENT;
+  return `${(100 * share).toFixed(share < 0.1 ? 1 : 0)}%`;
+}
+
+function formatInUnits(value, units) {
+  const [size, unit] = units.find(([size]) => value >= size) ?? units.at(-1);
+  return `${formatNumber(value / size)} ${unit}`;
+}
+
+function formatBytes(bytes) {
+  return formatInUnits(bytes, [[1e9, "GB"], [1e6, "MB"], [1e3, "kB"], [1, "B"]]);
+}
+
+function formatDuration(seconds) {
+  return formatInUnits(seconds, [[86400, "d"], [3600, "h"], [60, "min"], [1, "s"], [1e-3, "ms"]]);
+}
+
+// "2024-03-01 12:00:00.000", in UTC. Callers cut out the part that they need.
+function formatTime(epochSeconds) {
+  return (new Date(Math.round(epochSeconds * 1000)).toJSON() ?? ABSENT).replace("T", " ").replace("Z", "");
+}
+
+function shorten(text, most) {
+  return text.length > most ? `${text.slice(0, most - 1)}…` : text;
+}

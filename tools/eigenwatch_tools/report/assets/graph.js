@@ -1,0 +1,42 @@
+// The nodes and their links, coloured by each node's share of one incident.
+
+const GRAPH_SIZE = 440;
+const MOST_LABELS = 5;
+
+function drawGraph({ nodes, edges }, incident) {
+  const shares = new Map(incident?.shares ?? []);
+  const shareOf = (node) => shares.get(node.name) ?? 0;
+  const largest = Math.max(1e-9, ...shares.values());
+  const place = (coordinate) => GRAPH_SIZE / 2 + coordinate * (GRAPH_SIZE / 2 - 34);
+  const least = clamp(48 / Math.sqrt(nodes.length), 1.6, 10);
+  const heat = (node) => Math.sqrt(shareOf(node) / largest);
+  const radius = (node) => least + 7 * heat(node);
+  const byShare = [...nodes].sort((one, other) => shareOf(one) - shareOf(other));
+  const labelled = nodes.length <= 12 ? nodes : byShare.slice(-MOST_LABELS).filter((node) => shareOf(node) >= 0.03);
+
+  const link = (pair) => `M${pair.map((index) => `${place(nodes[index].x)} ${place(nodes[index].y)}`).join("L")}`;
+  const circle = (node) => svg("circle", {
+    cx: place(node.x),
+    cy: place(node.y),
+    r: radius(node),
+    style: `--heat: ${(100 * heat(node)).toFixed(0)}%`,
+  }, svg("title", {}, describeNode(node, shares.get(node.name))));
+  const label = (node) => svg("text", {
+    x: place(node.x),
+    y: place(node.y) - radius(node) - 5,
+    "text-anchor": node.x < -0.8 ? "start" : node.x > 0.8 ? "end" : "middle",
+  }, shorten(node.name, 22));
+
+  return svg("svg", {
+    class: `graph ${incident?.kind ?? ""}`,
+    viewBox: `0 0 ${GRAPH_SIZE} ${GRAPH_SIZE}`,
+    role: "img",
+    "aria-label": "The nodes and their links",
+  }, svg("path", { d: edges.map(link).join(""), "stroke-width": least / 7 }), byShare.map(circle), labelled.map(label));
+}
+
+function describeNode(node, share) {
+  const unnamed = node.feature_count - node.features.length;
+  const features = node.features.join(", ") + (unnamed ? ` and ${unnamed} more` : "");
+  return `${node.name}${share ? ` · ${formatShare(share)}` : ""}\nFeatures: ${features}`;
+}

@@ -1,0 +1,128 @@
+// Draws a whole view. What the reader has chosen is kept here, so that it survives a newer view.
+
+const chosen = { incident: undefined, order: "score" };
+const ORDERS = {
+  score: (one, other) => (other.score ?? 0) - (one.score ?? 0),
+  time: (one, other) => one.start_slot - other.start_slot,
+};
+
+function render(root, view) {
+  const timeline = new Timeline(view);
+  const strongest = [...view.incidents].sort(ORDERS.score)[0];
+  if (chosen.incident === undefined) chosen.incident = strongest?.id;
+  const inFocus = () => view.incidents.find((incident) => incident.id === chosen.incident) ?? strongest;
+  const graph = html("div", { class: "beside" });
+  const list = html("div", { class: "incidents" });
+
+  function focus(id) {
+    chosen.incident = id;
+    graph.replaceChildren(drawNodes(view, timeline, inFocus()));
+    for (const element of root.querySelectorAll("[data-incident]")) {
+      element.toggleAttribute("open", element.dataset.incident === id);
+    }
+  }
+
+  function reveal(incident) {
+    focus(incident.id);
+    list.querySelector("[open]").scrollIntoView({ block: "nearest", behavior: "smooth" });
+  }
+
+  function toggle(event, incident) {
+    event.preventDefault();
+    focus(chosen.incident === incident.id ? null : incident.id);
+  }
+
+  function reorder(order) {
+    chosen.order = order;
+    render(root, view);
+  }
+
+  list.append(...[...view.incidents].sort(ORDERS[chosen.order]).map((incident) =>
+    drawIncident(incident, timeline, (event) => toggle(event, incident))));
+  const scrolled = root.querySelector(".incidents")?.scrollTop ?? 0;
+  document.title = `eigenwatch · ${view.trace.join(", ")}`;
+  root.replaceChildren(
+    drawHeading(view, timeline),
+    drawHeadline(view, timeline),
+    ...drawCharts(view, timeline, root.clientWidth, reveal),
+    html("div", { class: "columns wide-left" }, drawIncidents(view, list, reorder), graph),
+    drawSettings(view.settings),
+  );
+  focus(chosen.incident);
+  list.scrollTop = scrolled;
+}
+
+function countIncidents(view) {
+  return Object.values(view.totals.incidents).reduce((sum, count) => sum + count, 0);
+}
+
+function drawHeading(view, timeline) {
+  const [start, end] = [timeline.first, timeline.last + 1];
+  const since = timeline.timed ? `${formatTime(timeline.timeOf(start)).slice(0, 19)} UTC` : `slot ${formatNumber(start)}`;
+  return html("header", { class: "heading" },
+    html("h1", {}, html("span", {}, "eigenwatch"), shorten(view.trace.join(", "), 120)),
+    view.score.length > 0 && html("p", { class: "hint" }, `Judged ${timeline.length(start, end)} from ${since}`));
+}
+
+function drawHeadline(view, timeline) {
+  const { totals } = view;
+  const peak = view.score.reduce((best, point) => (point.value > best.value ? point : best), view.score[0]);
+  const kinds = Object.entries(totals.incidents).map(([kind, count]) => `${formatNumber(count)} ${kind}`);
+  const tile = (name, figure, detail, tone = "") =>
+    html("div", { class: `panel tile ${tone}` }, html("h2", {}, name), html("b", {}, figure), html("p", { class: "hint" }, detail));
+  return html("div", { class: "tiles" },
+    tile("Incidents", formatNumber(countIncidents(view)), kinds.join(" · ") || "all quiet", kinds.length ? "alarmed" : "quiet"),
+    peak ? tile("Peak score", formatNumber(peak.value), `at slot ${formatNumber(peak.slot)}`) : null,
+    tile("Slots in alarm", formatShare(totals.alarm_slots / (totals.judged_slots || 1)),
+      `${formatNumber(totals.alarm_slots)} of ${formatNumber(totals.judged_slots)} judged`),
+    tile("Nodes", formatNumber(totals.nodes), `${formatCount(totals.features, "feature")} · ${formatCount(view.graph.edges.length, "link")}`),
+    tile("Sent on links", formatBytes(totals.link_bytes), formatCount(totals.link_messages, "message")),
+    tile("Run time", formatDuration(totals.seconds), `${formatCount(totals.slots, "slot")} · ${formatCount(totals.windows, "window")}`));
+}
+
+function drawCharts(view, timeline, pageWidth, reveal) {
+  const width = Math.max(280, pageWidth - 34);
+  const score = new Chart({ label: "score", width, height: 280, timeline, scale: logScale(view.score) });
+  // The longest go underneath, so that a short one within them can still be clicked.
+  const length = (incident) => (incident.end_slot ?? timeline.last) - incident.start_slot;
+  for (const incident of [...view.incidents].sort((one, other) => length(other) - length(one))) {
+    score.mark(incident, () => reveal(incident));
+  }
+  score.line(view.score, "score");
+  score.threshold(view.score, 1);
+  score.readout(view.score);
+
+  function windowChart(label, points, leastStep, stepped) {
+    const halfWidth = pageWidth > 900 ? pageWidth / 2 - 40 : width;
+    const chart = new Chart({ label, width: halfWidth, height: 150, timeline, scale: linearScale(points, leastStep) });
+    chart.line(points, "window", stepped);
+    chart.readout(points);
+    return chart.element;
+  }
+
+  return [
+    panel("Score", "How far each slot is from normal, on a log scale. Click a marker to open its incident.", score.element),
+    html("div", { class: "columns" },
+      panel("ESD", "Effective subspace dimension of each window", windowChart("ESD", view.esd, 1, true)),
+      panel("θmax", "Largest angle between window and baseline, in degrees", windowChart("θmax", view.theta_max, 0.01, false))),
+  ];
+}
+
+function drawIncidents(view, list, reorder) {
+  const total = countIncidents(view);
+  if (!total) return panel("Incidents", "", html("p", { class: "empty" }, "No incidents."));
+  const shown = view.incidents.length < total && `The strongest ${view.incidents.length} of ${formatNumber(total)}. `;
+  const button = (order) => html("button", { "aria-pressed": String(order === chosen.order), click: () => reorder(order) }, order);
+  return panel("Incidents", [shown, "Order by ", Object.keys(ORDERS).map(button)], list);
+}
+
+function drawNodes(view, timeline, incident) {
+  const hint = incident ? `Share of the incident at ${timeline.describe(incident.start_slot)}` : "";
+  return panel("Nodes", hint, drawGraph(view.graph, incident));
+}
+
+function drawSettings(settings) {
+  const text = (value) => (value === null ? ABSENT : typeof value === "object" ? JSON.stringify(value) : String(value));
+  const entries = Object.entries(settings).map(([name, value]) => html("div", {}, html("dt", {}, name), html("dd", {}, text(value))));
+  return panel("Settings", "", html("dl", {}, entries));
+}

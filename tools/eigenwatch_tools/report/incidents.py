@@ -1,0 +1,80 @@
+"""Merges every node's alert records into incidents, in bounded memory."""
+
+from collections import Counter, OrderedDict, defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+Record = Mapping[str, Any]
+
+MOST_INCIDENTS_OF_A_KIND = 200
+_MOST_NODES = 40
+_MOST_FEATURES = 12
+# An incident is counted twice only if this many others come between two of its records.
+_REMEMBERED_IDS = 20_000
+_VERDICT = ("kind", "state", "start_slot", "end_slot", "time", "score", "residual", "threshold")
+
+
+class Incidents:
+    """Counts all incidents, and keeps those of each kind that score highest."""
+
+    def __init__(self) -> None:
+        self.counts: Counter[str] = Counter()
+        self._recent_ids: OrderedDict[str, None] = OrderedDict()
+        self._kept: defaultdict[str, dict[str, _Incident]] = defaultdict(dict)
+
+    def add(self, record: Record) -> None:
+        name, kind = record["incident"], record["kind"]
+        kept = self._kept[kind]
+        if name not in kept and name not in self._recent_ids:
+            self.counts[kind] += 1
+            self._recent_ids[name] = None
+            if len(self._recent_ids) > _REMEMBERED_IDS:
+                self._recent_ids.popitem(last=False)
+        kept.setdefault(name, _Incident(record)).add(record)
+        if len(kept) > MOST_INCIDENTS_OF_A_KIND:
+            del kept[min(kept, key=lambda other: kept[other].score)]
+
+    def view(self) -> list[dict[str, Any]]:
+        """In order of their start."""
+        views = [incident.view() for kept in self._kept.values() for incident in kept.values()]
+        return sorted(views, key=lambda view: (view["start_slot"], view["id"]))
+
+
+class _Incident:
+    """The last word of each node that has a large share. `resolved` is later than `firing`."""
+
+    def __init__(self, first: Record) -> None:
+        self.score = 0.0
+        self._verdict = first
+        self._by_node: dict[str, Record] = {}
+
+    def add(self, record: Record) -> None:
+        self.score = max(self.score, record.get("score") or 0.0)
+        if _is_resolved(record) >= _is_resolved(self._verdict):
+            self._verdict = record
+        if _is_resolved(record) >= _is_resolved(self._by_node.get(record["node"], record)):
+            features = (record.get("features") or [])[:_MOST_FEATURES]
+            self._by_node[record["node"]] = {**record, "features": features}
+        if len(self._by_node) > _MOST_NODES:
+            least = min(self._by_node.values(), key=lambda kept: (_is_resolved(kept), _share(kept)))
+            del self._by_node[least["node"]]
+
+    def view(self) -> dict[str, Any]:
+        records = sorted(self._by_node.values(), key=_share, reverse=True)
+        features = [
+            {**feature, "node": record["node"]} for record in records for feature in record["features"]
+        ]
+        return {
+            "id": self._verdict["incident"],
+            **{key: self._verdict.get(key) for key in (*_VERDICT, "esd", "theta_max")},
+            "shares": [(record["node"], _share(record)) for record in records],
+            "features": sorted(features, key=_share, reverse=True)[:_MOST_FEATURES],
+        }
+
+
+def _is_resolved(record: Record) -> bool:
+    return bool(record["state"] == "resolved")
+
+
+def _share(record: Record) -> float:
+    return record.get("share") or 0.0

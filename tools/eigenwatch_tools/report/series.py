@@ -1,0 +1,45 @@
+"""A series of any length, kept in bounded memory with its peaks intact."""
+
+import math
+import sys
+from typing import NamedTuple
+
+
+class Point(NamedTuple):
+    slot: int
+    value: float
+    time: float | None
+
+
+class ThinnedSeries:
+    """Keeps the lowest and highest point of each run of slots. Runs double in length as points come."""
+
+    def __init__(self, most_runs: int = 1500) -> None:
+        self._most_runs = most_runs
+        self._run_length = 1
+        self._extremes: dict[int, tuple[Point, Point]] = {}
+
+    def add(self, slot: int, value: float | None, time: float | None = None) -> None:
+        if value is None or math.isnan(value):
+            return
+        # JSON has no infinity.
+        self._keep(Point(slot, min(value, sys.float_info.max), time))
+        while len(self._extremes) > self._most_runs:
+            points = self.points()
+            self._run_length *= 2
+            self._extremes = {}
+            for point in points:
+                self._keep(point)
+
+    def points(self) -> list[Point]:
+        """In order of slot."""
+        kept = {point for pair in self._extremes.values() for point in pair}
+        return sorted(kept, key=lambda point: (point.slot, point.value))
+
+    def _keep(self, point: Point) -> None:
+        run = point.slot // self._run_length
+        low, high = self._extremes.setdefault(run, (point, point))
+        if point.value < low.value:
+            self._extremes[run] = (point, high)
+        elif point.value > high.value:
+            self._extremes[run] = (low, point)

@@ -1,0 +1,59 @@
+"""The view: all that the page shows, as one JSON value of bounded size.
+
+Results are added one at a time and the view can be taken at any moment, so the source may be files or topics.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+from eigenwatch_tools.report.incidents import Incidents, Record
+from eigenwatch_tools.report.layout import graph_view
+from eigenwatch_tools.report.series import ThinnedSeries
+
+View = dict[str, Any]
+
+_TOTALS = ("slots", "windows", "nodes", "features", "seconds", "link_messages", "link_bytes")
+
+
+class ViewBuilder:
+    """`summary` has the shape of summary.json."""
+
+    def __init__(self, summary: Mapping[str, Any]) -> None:
+        self._summary = summary
+        self._graph = graph_view(summary["owners"], summary["edges"])
+        self._scores = ThinnedSeries()
+        self._esd = ThinnedSeries()
+        self._theta_max = ThinnedSeries()
+        self._incidents = Incidents()
+        self._judged_slots = 0
+        self._alarm_slots = 0
+
+    def add_score(self, slot: int, time: float | None, score: float | None, alarm: bool) -> None:
+        self._scores.add(slot, score, time)
+        self._judged_slots += 1
+        self._alarm_slots += alarm
+
+    def add_window(self, window: Record) -> None:
+        last_slot = window["end"] - 1
+        self._esd.add(last_slot, window["esd"])
+        self._theta_max.add(last_slot, window["theta_max"])
+
+    def add_alert(self, record: Record) -> None:
+        self._incidents.add(record)
+
+    def view(self) -> View:
+        return {
+            "trace": self._summary["trace"],
+            "totals": {
+                **{key: self._summary.get(key) for key in _TOTALS},
+                "judged_slots": self._judged_slots,
+                "alarm_slots": self._alarm_slots,
+                "incidents": dict(self._incidents.counts),
+            },
+            "score": [point._asdict() for point in self._scores.points()],
+            "esd": [point._asdict() for point in self._esd.points()],
+            "theta_max": [point._asdict() for point in self._theta_max.points()],
+            "graph": self._graph,
+            "incidents": self._incidents.view(),
+            "settings": self._summary["settings"],
+        }
