@@ -1,0 +1,47 @@
+PYTHON ?= python3
+UV ?= uv
+BIN := .venv/bin
+DEMO_TRACE := out/demo.pcap.gz
+LOCK := $(UV) pip compile pyproject.toml --universal --python-version 3.11 --no-header --quiet
+
+.PHONY: demo test lint lock
+
+# Find the flood in a made-up trace, or run on your own: make demo TRACE=capture.pcap.gz
+demo: .venv/runtime-installed
+ifeq ($(TRACE),)
+	$(BIN)/eigenwatch generate --out $(DEMO_TRACE)
+	$(BIN)/eigenwatch run $(DEMO_TRACE) --out out/demo
+else
+	$(BIN)/eigenwatch run $(TRACE_ARGUMENTS) --out out/demo
+endif
+
+# One file, even with spaces in its name; otherwise several, or a pattern, for the shell to expand.
+TRACE_ARGUMENTS = $(if $(shell test -e "$(TRACE)" && echo exists),"$(TRACE)",$(TRACE))
+
+test: .venv/test-installed
+	$(BIN)/pytest
+
+lint: .venv/test-installed
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+# Keeps the locked versions that still fit pyproject.toml. To renew them all, delete both locks first.
+lock: | $(BIN)/pip
+	command -v $(UV) >/dev/null || $(BIN)/pip install --quiet uv
+	PATH="$$PATH:$(BIN)" $(LOCK) --output-file requirements.lock
+	PATH="$$PATH:$(BIN)" $(LOCK) --extra test --constraint requirements.lock --output-file requirements-test.lock
+
+.venv/runtime-installed: requirements.lock pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --requirement $< --editable .
+	@touch $@
+
+.venv/test-installed: requirements-test.lock pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --requirement $< --editable ".[test]"
+	@touch $@ .venv/runtime-installed
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null || { \
+		echo "eigenwatch needs Python 3.11 or later, but $(PYTHON) is $$($(PYTHON) --version 2>/dev/null || echo missing)."; \
+		echo "Install a newer one and name it: make $(MAKECMDGOALS) PYTHON=python3.12"; exit 1; } >&2
+	$(PYTHON) -m venv .venv
