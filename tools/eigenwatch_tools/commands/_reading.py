@@ -1,7 +1,7 @@
 """The flags that say how to read a trace, shared by every command that takes one."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any, TypeVar
 
 from eigenwatch_tools.traces import ReadOptions
@@ -22,4 +22,4 @@ def reading_options(command: Command) -> Command:
 def read_options(slot: float | None, label_column: str | None, flags: Mapping[str, Any]) -> ReadOptions:
     """Pick the reading flags out of a command's keyword arguments."""
     chosen = {field.name: flags[field.name] for field in fields(ReadOptions) if field.name in flags}
-    return ReadOptions(**chosen | {"slot": slot, "label_column": label_column})
+    return replace(ReadOptions(**chosen), slot=slot, label_column=label_column)

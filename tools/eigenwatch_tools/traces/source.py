@@ -4,6 +4,7 @@ import bz2
 import gzip
 import io
 import lzma
+import selectors
 import stat
 import sys
 import zlib
@@ -97,7 +98,7 @@ class Source:
         try:
             with io.FileIO(self.path or sys.stdin.fileno(), closefd=self.path is not None) as file:
                 stream = self._decompressed(io.BufferedReader(_Metered(file, self)))
-                yield from _in_blocks(stream, wait_until_full=self.size is not None)
+                yield from _in_blocks(stream, lambda: self.size is None and _would_wait(file))
         except EOFError:
             raise CutOffError(
                 f"{self.name}: the compressed data is cut off at byte {self.bytes_read}"
@@ -137,14 +138,20 @@ class _Metered(io.RawIOBase):
         return count
 
 
-def _in_blocks(stream: io.BufferedIOBase, wait_until_full: bool) -> Iterator[bytes]:
+def _would_wait(pipe: io.FileIO) -> bool:
+    with selectors.PollSelector() as selector:
+        selector.register(pipe, selectors.EVENT_READ)
+        return not selector.select(timeout=0)
+
+
+def _in_blocks(stream: io.BufferedIOBase, would_wait: Callable[[], bool]) -> Iterator[bytes]:
     """Gathered piece by piece, because `read` drops what it has when the compressed data is cut off."""
     block = bytearray()
     size = _FIRST_BLOCK_BYTES
     try:
         while piece := stream.read1(size - len(block)):
             block += piece
-            if len(block) == size or not wait_until_full:
+            if len(block) == size or would_wait():
                 yield bytes(block)
                 block.clear()
                 size = _BLOCK_BYTES

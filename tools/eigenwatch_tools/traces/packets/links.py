@@ -37,7 +37,9 @@ def _raw_ip(frames: Frames, at: Integers) -> tuple[Integers, Integers]:
 def _loopback(frames: Frames, at: Integers) -> tuple[Integers, Integers]:
     # The address family is in the capturing host's byte order, and systems number IPv6 differently.
     family = frames.byte(at) | frames.byte(at + 3)
-    return _translate(family, {2: IPV4} | dict.fromkeys((10, 23, 24, 28, 30), IPV6)), at + 4
+    types = _translate(family, {2: IPV4} | dict.fromkeys((10, 23, 24, 28, 30), IPV6))
+    is_hdlc = np.isin(frames.word(at), (0x0F00, 0x8F00))  # BSD serial lines use this link type too
+    return np.where(is_hdlc, frames.word(at + 2), types), at + 4
 
 
 def _mpls(frames: Frames, at: Integers) -> tuple[Integers, Integers]:

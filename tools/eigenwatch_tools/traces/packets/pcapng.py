@@ -78,7 +78,7 @@ class _Section:
             self._add_interface(data[start + 8 : end - 4])
         elif kind == _SIMPLE_PACKET:
             raise ValueError("a simple packet block has no time, so it belongs to no slot")
-        return length
+        return int(length)
 
     def _begin(self, order_mark: bytes) -> None:
         if order_mark not in _BYTE_ORDERS:

@@ -10,7 +10,8 @@ _LABEL_WORDS = {
     **dict.fromkeys(("attack", "anomaly", "anomalous", "abnormal", "malicious", "true", "yes"), 1.0),
 }
 _ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
-_LATEST_SECONDS = 1e11  # the year 5138 in seconds, and 1973 in milliseconds
+# Later times in one unit and earlier times in the next are neither, such as 20240131120000.
+_EARLIEST_SECONDS, _LATEST_SECONDS = 3e8, 1e10
 
 
 def is_missing(cell: str) -> bool:
@@ -39,7 +40,7 @@ def parse_number(cell: str) -> float:
     except ValueError:
         if is_missing(cell):
             return math.nan
-        hint = "; write numbers with a decimal point and no commas" if "," in cell else ""
+        hint = "; write numbers with a decimal point and no grouping" if re.search("[0-9][ ,]", cell) else ""
         raise ValueError(f"{cell[:40]!r} is not a number{hint}") from None
     if math.isinf(number) or "_" in cell:
         raise ValueError(f"{cell[:40]!r} is not a finite number")
@@ -55,10 +56,12 @@ def parse_time(cell: str) -> float:
         count = parse_number(cell)
     except ValueError:
         raise ValueError(f"{cell[:40]!r} is neither an ISO 8601 time nor a number since the epoch") from None
-    for per_second in (1, 1e3, 1e6, 1e9):
-        if not abs(count) >= _LATEST_SECONDS * per_second:  # NaN passes too
+    if math.isnan(count) or abs(count) < _LATEST_SECONDS:
+        return count
+    for per_second in (1e3, 1e6, 1e9):
+        if _EARLIEST_SECONDS <= count / per_second < _LATEST_SECONDS:
             return count / per_second
-    raise ValueError(f"{cell[:40]!r} is too large for a time")
+    raise ValueError(f"{cell[:40]!r} is no plausible time since the epoch; write it as ISO 8601")
 
 
 def parse_label(cell: str) -> float:

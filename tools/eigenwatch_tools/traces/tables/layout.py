@@ -13,7 +13,7 @@ from eigenwatch_tools.traces.text import Lines, line_error, split_cells
 _DELIMITERS = ("\t", ";", ",", None)  # commas come late, since they also occur inside cells
 _TIME_NAMES = ("time", "timestamp", "datetime", "date", "ts", "epoch")
 _INDEX_NAMES = ("", "Unnamed: 0")  # as pandas and R write them
-_NUMBER_WITH_COMMA = re.compile(r"[-+]?[0-9. ]*,[0-9,.]+([eE][-+]?[0-9]+)?")
+_GROUPED_NUMBER = re.compile(r"[-+]?[0-9][0-9.]*([ ,][-+0-9.eE]+)+")  # such as 2,5 or 1 000
 
 Column = tuple[str, ...]  # its cells in the first rows
 
@@ -103,11 +103,8 @@ def _is_header(rows: list[list[str]]) -> bool:
     words = [index for index, cell in enumerate(first) if is_text(cell)]
     if not any(map(is_number, first)):
         return bool(words)
-    # Among numbers, a word above more words is a row's own, such as a host's name.
-    return any(
-        first[index].lower() in _TIME_NAMES or not any(is_text(row[index]) for row in rows[1:])
-        for index in words
-    )
+    # Among numbers, a word that recurs below is a value, such as a host's name.
+    return any(all(row[index] != first[index] for row in rows[1:]) for index in words)
 
 
 def _find_label(name: str, names: tuple[str, ...], label_column: str | None) -> int | None:
@@ -133,8 +130,8 @@ def _why_no_feature(index: int, heading: str, column: Column) -> str | None:
         return "it is an unnamed index"
     if heading == "" and all(map(is_missing, column)):
         return "it has no name and no values"
-    # Numbers with commas stay, to be refused by line: leaving them out would lose real features.
-    if any(is_number(cell) or _NUMBER_WITH_COMMA.fullmatch(cell) for cell in column):
+    # Grouped numbers stay, to be refused by line: leaving them out would lose real features.
+    if any(is_number(cell) or _GROUPED_NUMBER.fullmatch(cell) for cell in column):
         return None
     return next((f"it holds text, such as {cell[:40]!r}" for cell in column if is_text(cell)), None)
 

@@ -62,12 +62,17 @@ def _usual_step(times: Array | None, fallback: float | None) -> float | None:
     if times is None:
         return None
     steps = np.diff(times).round(6)  # a float holds an epoch time to the microsecond, and no better
-    steps = np.sort(steps[steps > 0])
-    return float(steps[(len(steps) - 1) // 2]) if len(steps) else fallback
+    steps = steps[steps > 0]
+    if not len(steps):
+        return fallback
+    # The mean evens out a poller's jitter; missed rows would inflate it.
+    without_gaps = steps[steps < 1.75 * np.quantile(steps, 0.5, method="lower")]
+    return round(float(without_gaps.mean()), 6)
 
 
 def _runs(tables: Sequence[_Table], note: Note) -> Iterator[Slots]:
     clock = _Clock(note)
+    has_noted_labels = False
     for table in tables:
         name, layout = table.source.name, table.layout
         parser = RowParser(name, layout)
@@ -78,6 +83,10 @@ def _runs(tables: Sequence[_Table], note: Note) -> Iterator[Slots]:
                 times = rows[:, layout.time].copy()
                 clock.check(name, lines, times)
             labels = None if layout.label is None else rows[:, layout.label].copy()
+            if labels is not None and not has_noted_labels and np.isnan(labels).any():
+                place = f"{name}, line {lines.numbers[np.isnan(labels).argmax()]}"
+                note(f"{place}: the label is empty or an unknown word; such rows have no label")
+                has_noted_labels = True
             yield Slots(rows.take(layout.features, axis=1), times, labels)
 
 

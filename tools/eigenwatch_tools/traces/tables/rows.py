@@ -24,7 +24,7 @@ class RowParser:
             self._parsers[layout.time] = parse_time
         if layout.label is not None:
             self._parsers[layout.label] = parse_label
-        self._converters = {
+        self._converters: dict[int | str, Callable[[str], float]] = {
             index: parser for index, parser in enumerate(self._parsers) if parser is not parse_number
         }
 

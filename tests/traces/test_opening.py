@@ -1,0 +1,72 @@
+import bz2
+import gzip
+import lzma
+import os
+import threading
+
+import pytest
+
+from eigenwatch.errors import InputError
+from eigenwatch_tools.traces import ReadOptions, open_trace
+from traces.building import SECOND, START, connection, ipv4, pcap, read
+
+CONTENTS = {
+    "packets": pcap([(START, ipv4())]),
+    "kyoto": connection("00:00:01").encode(),
+    "table": b"a,b\n1,2\n",
+}
+
+
+@pytest.mark.parametrize("compress", [bytes, gzip.compress, bz2.compress, lzma.compress])
+@pytest.mark.parametrize("kind", CONTENTS)
+def test_content_tells_the_format_whatever_the_name(save, kind, compress):
+    stored = compress(CONTENTS[kind])
+    reading = read(save(stored, "misleading.pcap.gz"))
+    assert (reading.trace.kind, len(reading.whole("values"))) == (kind, 1)
+    assert reading.trace.bytes_read() == reading.trace.total_bytes == len(stored)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "empty"),
+        (b"\n \n", "empty"),
+        (gzip.compress(b""), "empty"),
+        (gzip.compress(CONTENTS["table"])[:-8], "cut off"),
+        (gzip.compress(CONTENTS["table"])[:-8] + bytes(8), "damaged"),
+        (b"\x7fELF\x02\x01\x01\0", "binary data"),
+        (b"PK\x03\x04", "zip files are not read"),
+        (CONTENTS["packets"], "of one kind"),
+        (gzip.compress(b"1" * (1 << 20)) * 1000, "longer than the limit"),
+    ],
+    ids=range(9),
+)
+def test_a_bad_file_is_refused_at_open_even_after_a_good_one(save, content, message):
+    paths = [str(save(CONTENTS["table"], "good")), str(save(content, "bad"))]
+    with pytest.raises(InputError, match=f"bad.*{message}"):
+        open_trace(paths, ReadOptions(), print)
+
+
+def test_a_missing_file_and_a_folder_are_refused(tmp_path):
+    with pytest.raises(InputError, match="absent: No such file"):
+        read(tmp_path / "absent")
+    with pytest.raises(InputError, match="is a folder"):
+        read(tmp_path)
+
+
+def test_a_pipe_gives_slots_before_it_ends(tmp_path):
+    path = tmp_path / "pipe"
+    os.mkfifo(path)
+    first_run_came = threading.Event()
+
+    def write():
+        with path.open("wb", buffering=0) as pipe:
+            pipe.write(pcap([(START, ipv4()), (START + 5 * SECOND, ipv4())]))
+            first_run_came.wait()
+
+    threading.Thread(target=write, daemon=True).start()
+    trace = open_trace([str(path)], ReadOptions(slot=1), print)
+    first_run = next(trace.runs)
+    first_run_came.set()
+    assert len(first_run) + sum(map(len, trace.runs)) == 6
+    assert trace.total_bytes is None
