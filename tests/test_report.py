@@ -32,7 +32,7 @@ def alert(node, state="resolved", incident="flood", kind="residual", share=0.5, 
         "state": state,
         "start_slot": 20,
         "end_slot": 30 if state == "resolved" else None,
-        "time": "2023-11-14T22:13:40Z",
+        "time": "2023-11-14T22:13:50Z" if state == "resolved" else "2023-11-14T22:13:40Z",
         "score": score,
         "residual": 18.0,
         "threshold": 2.0,
@@ -99,6 +99,7 @@ def test_all_records_of_an_incident_merge_in_any_order(tmp_path):
         (incident,) = view["incidents"]
         assert view["totals"]["incidents"] == {"residual": 1}
         assert (incident["state"], incident["end_slot"], incident["score"]) == ("resolved", 30, 9.0)
+        assert incident["time"] == "2023-11-14T22:13:40Z"
         assert incident["shares"] == [("b", 0.7), ("a", 0.3)]
         assert [(each["name"], each["node"]) for each in incident["features"]] == [("tcp", "b"), ("udp", "a")]
 

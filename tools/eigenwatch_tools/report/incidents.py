@@ -11,7 +11,7 @@ _MOST_NODES = 40
 _MOST_FEATURES = 12
 # An incident is counted twice only if this many others come between two of its records.
 _REMEMBERED_IDS = 20_000
-_VERDICT = ("kind", "state", "start_slot", "end_slot", "time", "score", "residual", "threshold")
+_VERDICT = ("kind", "state", "start_slot", "end_slot", "score", "residual", "threshold", "esd", "theta_max")
 
 
 class Incidents:
@@ -46,10 +46,13 @@ class _Incident:
     def __init__(self, first: Record) -> None:
         self.score = 0.0
         self._verdict = first
+        self._start_time: str | None = None
         self._by_node: dict[str, Record] = {}
 
     def add(self, record: Record) -> None:
         self.score = max(self.score, record.get("score") or 0.0)
+        if not _is_resolved(record):  # A resolved record has the time of the end.
+            self._start_time = record.get("time")
         if _is_resolved(record) >= _is_resolved(self._verdict):
             self._verdict = record
         if _is_resolved(record) >= _is_resolved(self._by_node.get(record["node"], record)):
@@ -66,7 +69,8 @@ class _Incident:
         ]
         return {
             "id": self._verdict["incident"],
-            **{key: self._verdict.get(key) for key in (*_VERDICT, "esd", "theta_max")},
+            **{key: self._verdict.get(key) for key in _VERDICT},
+            "time": self._start_time,
             "shares": [(record["node"], _share(record)) for record in records],
             "features": sorted(features, key=_share, reverse=True)[:_MOST_FEATURES],
         }
