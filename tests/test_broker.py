@@ -179,6 +179,7 @@ def test_in_ci_only_absent_data_may_skip(tmp_path, ci, outcome):
         "def test_other(): pytest.skip('not today')\n"
     )
     environment = {**os.environ, "CI": ci, "PATH": str(tmp_path), "PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1"}
+    environment.pop("PYTEST_ADDOPTS", None)
     result = subprocess.run(
         [sys.executable, "-m", "pytest", "-Wignore"],
         cwd=tests,
