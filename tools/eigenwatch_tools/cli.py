@@ -25,13 +25,16 @@ class _Commands(click.Group):
         return command
 
 
-@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
 @click.version_option(package_name="eigenwatch")
 def _eigenwatch() -> None:
     """Find anomalies in network traffic with no central collector."""
 
 
 def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it cleans up as Ctrl-C does
     try:
         sys.exit(_eigenwatch(prog_name="eigenwatch", standalone_mode=False))
     except click.exceptions.NoArgsIsHelpError as error:

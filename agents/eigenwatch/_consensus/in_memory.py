@@ -25,7 +25,9 @@ class Traffic:
 
 
 def run_together(
-    exchanges: Mapping[Name, Exchange[T]], graph: "nx.Graph[Any]", consensus: Literal["tree", "gossip"] = "tree"
+    exchanges: Mapping[Name, Exchange[T]],
+    graph: "nx.Graph[Any]",
+    consensus: Literal["tree", "gossip"] = "tree",
 ) -> dict[Name, T]:
     """Run each node's exchange, passing messages along the graph's edges only. Gives each node's result."""
     if set(exchanges) != set(graph):
@@ -48,7 +50,9 @@ def average_consensus(values: Mapping[Name, ArrayLike], graph: "nx.Graph[Any]") 
     return {node: total / len(values) for node, (total,) in sums.items()}
 
 
-def run_roles(exchanges: Mapping[str, Exchange[T]], roles: Mapping[str, Consensus], traffic: Traffic) -> dict[str, T]:
+def run_roles(
+    exchanges: Mapping[str, Exchange[T]], roles: Mapping[str, Consensus], traffic: Traffic
+) -> dict[str, T]:
     links: dict[tuple[str, str], deque[Parcel]] = defaultdict(deque)
     programs = {name: _over_links(exchange, roles[name]) for name, exchange in exchanges.items()}
     awaiting: dict[str, tuple[str, ...]] = {}

@@ -24,10 +24,14 @@ def make_solver(name: str, basis: Array, *, for_baseline: bool = False) -> Solve
     return made
 
 
-def principal_components(data: Array, needed: Needed, solver: str, warm: Array | None = None) -> Exchange[Spectrum]:
+def principal_components(
+    data: Array, needed: Needed, solver: str, warm: Array | None = None
+) -> Exchange[Spectrum]:
     """A baseline's components."""
     nothing = np.zeros((data.shape[1], 0))
-    return make_solver(solver, nothing if warm is None else warm, for_baseline=True).solve(data, nothing, needed)
+    return make_solver(solver, nothing if warm is None else warm, for_baseline=True).solve(
+        data, nothing, needed
+    )
 
 
 def until_stop(limit: int, epsilon: float, at_least: int = 0) -> Needed:
@@ -55,7 +59,9 @@ def get_esd(
     limit = min(max_dimension, first.size - 1)
     normal = run_alone(deflation(first, nothing, nothing, lambda _: limit, 1e-11, 20_000))
     needed = until_stop(len(normal), epsilon)
-    return separate(run_alone(deflation(second, nothing, normal.rows, needed, 1e-11, 20_000)).overlaps, epsilon)[0]
+    return separate(
+        run_alone(deflation(second, nothing, normal.rows, needed, 1e-11, 20_000)).overlaps, epsilon
+    )[0]
 
 
 def get_esd_d(
@@ -75,5 +81,7 @@ def get_esd_d(
     (features,) = yield from sum_all(before.shape[1])
     limit = min(max_dimension, round(float(features)) - 1)
     normal = yield from principal_components(before, lambda _: limit, solver)
-    window = yield from make_solver(solver, normal.rows).solve(now, normal.rows, until_stop(len(normal), epsilon))
+    window = yield from make_solver(solver, normal.rows).solve(
+        now, normal.rows, until_stop(len(normal), epsilon)
+    )
     return separate(window.overlaps, epsilon)[0]

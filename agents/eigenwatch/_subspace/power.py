@@ -141,9 +141,13 @@ class PowerSolver:
         self._tolerance = tolerance
         self._max_steps = max_steps
 
-    def solve(self, data: Array, reference: Array, needed: Needed, new_slots: int | None = None) -> Exchange[Spectrum]:
+    def solve(
+        self, data: Array, reference: Array, needed: Needed, new_slots: int | None = None
+    ) -> Exchange[Spectrum]:
         covariance = DataCovariance(data)
-        found = yield from deflation(covariance, self.basis, reference, needed, self._tolerance, self._max_steps)
+        found = yield from deflation(
+            covariance, self.basis, reference, needed, self._tolerance, self._max_steps
+        )
         self.basis = np.column_stack([found.rows, self.basis[:, len(found) :]])
         return found
 

@@ -1,0 +1,68 @@
+"""What every node knows in advance: the settings, who owns which features, and who talks to whom."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from eigenwatch._consensus.topology import Edges, require_connected
+from eigenwatch._settings import Settings
+from eigenwatch._wire.topics import Topics
+from eigenwatch.errors import InputError
+
+Owners = Mapping[str, tuple[str, ...]]
+
+
+@dataclass(frozen=True)
+class Cluster:
+    name: str
+    settings: Settings
+    owners: Owners
+    edges: Edges
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"[A-Za-z0-9_][A-Za-z0-9._-]{0,63}", self.name):
+            raise InputError(
+                f"the cluster's name is {self.name!r}, but it must be 1 to 64 letters, digits, '.', '_' or '-'"
+            )
+        seen: dict[str, str] = {}
+        for node, features in self.owners.items():
+            if not features:
+                raise InputError(f"node {node} owns no feature")
+            for feature in features:
+                if feature in seen:
+                    raise InputError(f"feature {feature!r} is given twice, to {seen[feature]} and to {node}")
+                seen[feature] = node
+        for node in {node for edge in self.edges for node in edge} - set(self.owners):
+            raise InputError(f"the topology links node {node}, which owns no feature")
+        require_connected(self.nodes, self.edges)
+
+    @cached_property
+    def nodes(self) -> tuple[str, ...]:
+        return tuple(self.owners)
+
+    @cached_property
+    def features(self) -> tuple[str, ...]:
+        return tuple(feature for features in self.owners.values() for feature in features)
+
+    @cached_property
+    def neighbours(self) -> dict[str, list[str]]:
+        neighbours: dict[str, list[str]] = {node: [] for node in self.nodes}
+        for a, b in self.edges:
+            neighbours[a].append(b)
+            neighbours[b].append(a)
+        return neighbours
+
+    @cached_property
+    def topics(self) -> Topics:
+        return Topics(self.name)
+
+
+def numbered_nodes(count: int) -> list[str]:
+    return [f"n{number:0{len(str(count - 1))}}" for number in range(count)]
+
+
+def deal(features: Sequence[str], nodes: Sequence[str]) -> Owners:
+    """Give each node a run of features, since neighbouring columns tend to belong together."""
+    cuts = [len(features) * i // len(nodes) for i in range(len(nodes) + 1)]
+    return {node: tuple(features[cuts[i] : cuts[i + 1]]) for i, node in enumerate(nodes)}

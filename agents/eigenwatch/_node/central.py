@@ -1,0 +1,36 @@
+"""The same monitor with every feature in one place: a cluster of one, in which a sum is the term itself."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from eigenwatch._arrays import Array
+from eigenwatch._cluster import Cluster
+from eigenwatch._node.events import Emit
+from eigenwatch._node.feed import Feed
+from eigenwatch._node.lanes import Signal
+from eigenwatch._node.monitor import Monitor
+from eigenwatch._wire.features import End, Run, usable
+
+
+def run_central(cluster: Cluster, runs: Iterable[tuple[Array, Array | None]], emit: Emit) -> None:
+    """Judge runs of values and times, whose columns are in the order of `cluster.features`."""
+    feed = Feed(len(cluster.features), cluster.settings.lateness)
+    lane = Monitor(cluster.settings, cluster.owners, len(cluster.features), feed, emit).run()
+    source, count = iter(runs), 0
+    try:
+        offer = next(lane)
+        while True:
+            if offer is Signal.IDLE:
+                values, times = next(source, (None, None))
+                if values is None:
+                    feed.add(End(count), 0)
+                else:
+                    feed.add(
+                        Run(count, usable(values), np.full(len(values), np.nan) if times is None else times),
+                        0,
+                    )
+                    count += len(values)
+            offer = lane.send(None if offer is Signal.IDLE else offer)
+    except StopIteration:
+        return

@@ -1,0 +1,71 @@
+"""Two jobs share each all-reduce: judging new slots (fast) and finding eigenvectors (slow).
+
+A lane is a generator that yields a parcel and is sent the cluster's total. It may also yield IDLE, to say that
+it has nothing new. It is then sent None to look again, or HURRY when a round must start all the same.
+"""
+
+import enum
+from collections.abc import Generator
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+
+from eigenwatch._consensus.parcel import Parcel
+from eigenwatch._subspace.exchange import Exchange
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+
+class Signal(enum.Enum):
+    IDLE = enum.auto()
+    HURRY = enum.auto()
+
+
+Lane: TypeAlias = Generator[Parcel | Signal, Any, T]
+
+
+def lane_of(exchange: Exchange[T]) -> Lane[T]:
+    try:
+        term = next(exchange)
+        while True:
+            total = yield Parcel(sums=term.ravel())
+            term = exchange.send(total.sums.reshape(term.shape))
+    except StopIteration as stop:
+        result: T = stop.value
+        return result
+
+
+class _Runner:
+    """A lane, with what it last yielded or its result."""
+
+    def __init__(self, lane: Lane[Any]) -> None:
+        self._lane = lane
+        self.offer: Parcel | Signal | None = None
+        self.result: Any = None
+        self.resume(None)
+
+    def resume(self, reply: Parcel | Signal | None) -> None:
+        try:
+            self.offer = self._lane.send(reply)
+        except StopIteration as stop:
+            self.offer, self.result = None, stop.value
+
+    def finish(self) -> Lane[Any]:
+        while self.offer is not None:
+            self.resume((yield self.offer))
+        return self.result
+
+
+def alongside(fast: Lane[T], slow: Exchange[U]) -> Lane[tuple[T, U]]:
+    """Run both to their ends. Neither waits for the other, and neither's result depends on the other's pace."""
+    first, second = _Runner(fast), _Runner(lane_of(slow))
+    while first.offer is not None and isinstance(second.offer, Parcel):
+        if isinstance(first.offer, Signal):
+            first.resume(Signal.HURRY)
+            continue
+        offer, cut = first.offer, len(first.offer.sums)
+        total = yield Parcel(np.concatenate([offer.sums, second.offer.sums]), offer.rows, offer.least)
+        first.resume(Parcel(total.sums[:cut], total.rows, total.least))
+        second.resume(Parcel(total.sums[cut:]))
+    return (yield from first.finish()), (yield from second.finish())

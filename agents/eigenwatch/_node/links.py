@@ -1,0 +1,83 @@
+"""A node's links: parcels go out numbered, and come in once each and in order, however they arrive."""
+
+from eigenwatch._cluster import Cluster
+from eigenwatch._consensus.parcel import Parcel
+from eigenwatch._wire import links as wire
+from eigenwatch._wire.records import BadRecord, Outgoing, Record
+
+# A neighbour cannot be more than a parcel or two ahead, so these bounds only ever stop strays.
+_MAX_AHEAD = 4
+_MAX_PIECES = 1200
+
+
+class _Incoming:
+    def __init__(self) -> None:
+        self.sequence = 0
+        self.parcels: dict[tuple[int, int], Parcel] = {}
+        self.pieces: dict[tuple[int, int, int], dict[int, memoryview]] = {}
+
+    def add(self, frame: wire.Frame) -> None:
+        key, body = (frame.epoch, frame.sequence), frame.body
+        if key in self.parcels:
+            return
+        if frame.pieces > 1:
+            pieces = self.pieces.setdefault((*key, frame.pieces), {})
+            pieces.setdefault(frame.piece, body)
+            if len(pieces) < frame.pieces:
+                _forget_oldest(self.pieces)
+                return
+            del self.pieces[*key, frame.pieces]
+            body = memoryview(b"".join(pieces[piece] for piece in range(frame.pieces)))
+        self.parcels[key] = wire.decode_parcel(body)
+        _forget_oldest(self.parcels)
+
+
+def _forget_oldest(held: dict) -> None:  # type: ignore[type-arg]
+    if len(held) > 2 * _MAX_AHEAD:
+        del held[next(iter(held))]
+
+
+class Links:
+    def __init__(self, cluster: Cluster, node: str) -> None:
+        peers = cluster.neighbours[node]
+        self.topics = {cluster.topics.link(peer, node): peer for peer in peers}
+        self._outgoing_topics = {peer: cluster.topics.link(node, peer) for peer in peers}
+        self._incoming = {peer: _Incoming() for peer in peers}
+        self._sent = dict.fromkeys(peers, 0)
+        self._epoch = 0
+        self.messages_sent = 0
+        self.bytes_sent = 0
+
+    def receive(self, record: Record) -> None:
+        frame = wire.decode_frame(record.topic, record.value)
+        link = self._incoming[self.topics[record.topic]]
+        if (frame.epoch, frame.sequence) < (self._epoch, link.sequence):
+            return  # a repeat, or from an epoch that is over
+        expected = link.sequence if frame.epoch == self._epoch else 0
+        if frame.sequence > expected + _MAX_AHEAD or frame.pieces > _MAX_PIECES:
+            raise BadRecord("it is too far ahead of this link, or in too many pieces")
+        link.add(frame)
+
+    def take(self, peers: tuple[str, ...]) -> list[Parcel] | None:
+        """The next parcel from each of `peers`, or None while one is still to come."""
+        links = [self._incoming[peer] for peer in peers]
+        if not all((self._epoch, link.sequence) in link.parcels for link in links):
+            return None
+        parcels = [link.parcels.pop((self._epoch, link.sequence)) for link in links]
+        for link in links:
+            link.sequence += 1
+        return parcels
+
+    def send(self, parcel: Parcel, peers: tuple[str, ...]) -> list[Outgoing]:
+        body = wire.encode_parcel(parcel) if peers else b""
+        records = []
+        for peer in peers:
+            topic = self._outgoing_topics[peer]
+            records += [
+                Outgoing(topic, frame)
+                for frame in wire.encode_frames(topic, self._epoch, self._sent[peer], body)
+            ]
+            self._sent[peer] += 1
+        self.messages_sent += len(records)
+        self.bytes_sent += sum(len(record.value) for record in records)
+        return records

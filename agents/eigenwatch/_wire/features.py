@@ -1,0 +1,96 @@
+"""The feature record: one node's values for one slot or a run of them, or the mark of a trace's end."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from eigenwatch._arrays import Array
+from eigenwatch._wire.records import BadRecord, dump, is_count, load
+
+_LARGEST_VALUE = 1e100  # squares must stay finite
+_LAST_TIME = 253402300799.0  # the end of the year 9999
+
+
+@dataclass(frozen=True, slots=True)
+class Run:
+    """Consecutive slots from `first`. NaN stands for a missing value or time."""
+
+    first: int
+    values: Array
+    times: Array
+
+    @property
+    def stop(self) -> int:
+        return self.first + len(self.values)
+
+    def between(self, start: int, stop: int) -> "Run":
+        rows = slice(start - self.first, stop - self.first)
+        return Run(start, self.values[rows], self.times[rows])
+
+
+@dataclass(frozen=True, slots=True)
+class End:
+    stop: int  # one past the trace's last slot
+
+
+def usable(values: Array) -> Array:
+    """Infinite and absurd values count as missing."""
+    return np.where(np.abs(values) <= _LARGEST_VALUE, values, np.nan)
+
+
+def encode_run(node: str, features: Sequence[str], first: int, values: Array, times: Array | None) -> bytes:
+    columns = dict(zip(features, np.ascontiguousarray(values.T), strict=True))
+    time = None if times is None else np.ascontiguousarray(times)
+    return dump({"schema": 1, "node": node, "slot": first, "time": time, "values": columns})
+
+
+def encode_end(node: str, stop: int) -> bytes:
+    return dump({"schema": 1, "node": node, "slot": stop, "end": True})
+
+
+def decode(value: bytes, node: str, columns: dict[str, int], slot_length: float | None) -> Run | End:
+    """`columns` gives the place of each feature that the node owns."""
+    record = load(value)
+    if record.get("node", node) != node:
+        raise BadRecord(f"it is for node {record['node']!r:.80}")
+    if not is_count(record.get("slot")):
+        raise BadRecord("its slot is not a whole number from 0")
+    if record.get("end") is True:
+        return End(record["slot"])
+    given = record.get("values")
+    if not isinstance(given, dict) or not given:
+        raise BadRecord("its values are not an object of features")
+    for name in given.keys() - columns.keys():
+        raise BadRecord(f"this node does not own feature {name!r:.80}")
+    series = {name: _numbers(numbers, f"feature {name!r}") for name, numbers in given.items()}
+    lengths = {len(numbers) for numbers in series.values()}
+    if len(lengths) > 1 or 0 in lengths:
+        raise BadRecord("its features have unequal or no numbers of slots")
+    count = lengths.pop()
+    if count * len(columns) > 1_000_000:
+        raise BadRecord("it stands for more than a million values")
+    values = np.full((count, len(columns)), np.nan)
+    for name, numbers in series.items():
+        values[:, columns[name]] = numbers
+    return Run(record["slot"], usable(values), _times(record.get("time"), count, slot_length))
+
+
+def _times(time: Any, count: int, slot_length: float | None) -> Array:
+    times = _numbers(time, "time")
+    if not isinstance(time, list):
+        times = np.append(times, times[0] + np.arange(1, count) * (slot_length or np.nan))
+    if len(times) != count:
+        raise BadRecord(f"it has {len(times)} times for {count} slots")
+    return np.where((times >= 0) & (times <= _LAST_TIME), times, np.nan)
+
+
+def _numbers(value: Any, what: str) -> Array:
+    numbers = value if isinstance(value, list) else [value]
+    if not set(map(type, numbers)) <= {int, float, type(None)}:
+        raise BadRecord(f"{what} is not a number or a list of numbers")
+    try:
+        return np.array(numbers, dtype=np.float64)
+    except OverflowError:
+        raise BadRecord(f"{what} holds too large a number") from None

@@ -1,0 +1,58 @@
+"""Faust topics on real Kafka.
+
+Faust's own consumer is built around a consumer group, which nodes have no use for: each partition has a fixed
+reader that knows its own position. So a plain aiokafka consumer fetches, and hands the records to Faust's
+conductor. That spares rebalances, commits, and the wait for a killed member's session to end.
+"""
+
+from collections.abc import Awaitable
+from typing import Any
+
+import faust
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from faust.types import TP, AppT, ChannelT, Message
+
+from eigenwatch._node.node import Node
+from eigenwatch._wire.records import Outgoing, Record
+from eigenwatch._worker.kafka import send
+
+
+class _WholeRecord(faust.Schema):  # type: ignore[type-arg]
+    """Agents get bytes with their topic and offset. Nothing is decoded before the node has checked it."""
+
+    def loads_key(self, app: AppT, message: Message, **_: Any) -> None:
+        return None
+
+    def loads_value(self, app: AppT, message: Message, **_: Any) -> Record:
+        return Record(message.topic, message.offset, message.value or b"", message.key)
+
+
+class KafkaBus:
+    def __init__(self, consumer: AIOKafkaConsumer, producer: AIOKafkaProducer) -> None:
+        self._consumer = consumer
+        self._producer = producer
+        self._paused: set[str] = set()
+
+    def channel(self, app: faust.App, node: Node) -> ChannelT[Any]:
+        return app.topic(*node.topics, schema=_WholeRecord(), acks=False)
+
+    async def pump(self, app: faust.App) -> None:
+        await app.topics.on_partitions_assigned({TP(*partition) for partition in self._consumer.assignment()})
+        while True:
+            for partition, records in (await self._consumer.getmany(timeout_ms=1000)).items():
+                place = TP(*partition)
+                for record in records:
+                    message = Message(
+                        *place, record.offset, record.timestamp / 1000, record.timestamp_type, None,
+                        record.key, record.value, None, tp=place, generation_id=app.consumer_generation_id,
+                    )  # fmt: skip
+                    await app.topics.on_message(message)  # type: ignore[attr-defined]
+
+    async def send(self, record: Outgoing) -> Awaitable[object]:
+        return await send(self._producer, record)
+
+    def adjust(self, node: Node) -> None:
+        topic = node.feature_topic
+        if node.full != (topic in self._paused):
+            self._paused ^= {topic}
+            (self._consumer.pause if node.full else self._consumer.resume)(TopicPartition(topic, 0))

@@ -1,0 +1,89 @@
+"""Records: what goes in comes out, and anything else is a BadRecord."""
+
+import re
+
+import numpy as np
+import orjson
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from eigenwatch._consensus.parcel import Parcel
+from eigenwatch._wire import features, links
+from eigenwatch._wire.records import BadRecord
+from eigenwatch._wire.topics import token
+
+quick = settings(max_examples=200, deadline=None, derandomize=True)
+json_values = st.recursive(
+    st.none() | st.booleans() | st.integers(-5, 2**62) | st.floats() | st.sampled_from(["a", "b", "n"]),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["a", "b", "c"]), inner),
+    max_leaves=6,
+)
+
+
+def decode(text):
+    return features.decode(text, "n", {"a": 0, "b": 1}, 0.5)
+
+
+def test_a_record_carries_one_slot_or_a_run():
+    one = decode(b'{"schema": 1, "slot": 7, "time": 100, "values": {"b": 2, "a": 1}}')
+    assert (one.first, one.values.tolist(), one.times.tolist()) == (7, [[1, 2]], [100])
+    run = decode(b'{"schema": 1, "slot": 7, "time": 100, "values": {"a": [1, 3], "b": [2, 4]}}')
+    assert (run.values.tolist(), run.times.tolist()) == ([[1, 2], [3, 4]], [100, 100.5])
+
+
+def test_null_nan_infinity_and_an_absent_feature_are_all_missing():
+    run = decode(b'{"schema": 1, "slot": 0, "values": {"a": [null, NaN, -Infinity, 1e300, 5]}}')
+    np.testing.assert_array_equal(run.values, [[np.nan, np.nan]] * 4 + [[5, np.nan]])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (b"", "not JSON"),
+        (b"[" * 100_000, "not JSON"),
+        (b"[]", "not a JSON object"),
+        (b'{"schema": 2, "slot": 0, "values": {"a": 1}}', "schema is 2"),
+        (b'{"schema": 1, "node": "m", "slot": 0, "values": {"a": 1}}', "for node 'm'"),
+        (b'{"schema": 1, "slot": -1, "values": {"a": 1}}', "slot"),
+        (b'{"schema": 1, "slot": 0, "values": {"c": 1}}', "does not own feature 'c'"),
+        (b'{"schema": 1, "slot": 0, "values": {"a": "1"}}', "not a number"),
+        (b'{"schema": 1, "slot": 0, "values": {"a": [1], "b": [1, 2]}}', "unequal"),
+        (b" " * 1_000_001, "limit"),
+    ],
+    ids=range(10),
+)
+def test_a_bad_feature_record_names_its_fault(text, cause):
+    with pytest.raises(BadRecord, match=cause):
+        decode(text)
+
+
+@quick
+@given(st.fixed_dictionaries({"slot": st.just(3) | json_values, "values": json_values, "time": json_values}))
+def test_any_json_is_a_sound_run_or_a_bad_record(fields):
+    try:
+        run = decode(orjson.dumps({"schema": 1} | fields))
+    except BadRecord:
+        return
+    assert run.values.shape == (len(run.times), 2)
+    assert not np.isinf(run.values).any()
+
+
+def test_a_parcel_larger_than_a_broker_accepts_is_split():
+    parcel = Parcel(np.arange(300_000.0), np.ones(3), np.zeros(2))
+    frames = links.encode_frames("c.link.a.b", 4, 9, links.encode_parcel(parcel))
+    assert len(frames) == 3
+    assert max(map(len, frames)) < 1_000_000
+    back = links.decode_parcel(b"".join(links.decode_frame("c.link.a.b", frame).body for frame in frames))
+    for part in ("sums", "rows", "least"):
+        np.testing.assert_array_equal(getattr(back, part), getattr(parcel, part))
+    with pytest.raises(BadRecord, match="another link"):
+        links.decode_frame("c.link.x.b", frames[0])
+
+
+@quick
+@given(st.lists(st.text(max_size=300), min_size=2, max_size=2, unique=True))
+def test_any_two_names_give_two_legal_topic_tokens(names):
+    tokens = set(map(token, names))
+    assert len(tokens) == 2
+    assert all(re.fullmatch(r"[A-Za-z0-9_-]{1,64}", each) for each in tokens)

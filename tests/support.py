@@ -1,0 +1,84 @@
+"""Synthetic data, and the command line as a user calls it."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+COMMAND = [sys.executable, "-m", "eigenwatch_tools"]
+
+
+def eigenwatch(*arguments, status=0, env=None, timeout=240, **options):
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        env=os.environ | (env or {}),
+        timeout=timeout,
+        check=False,
+        **options,
+    )
+    assert done.returncode == status, done.stderr
+    return done
+
+
+def refusal(*arguments, **options):
+    """The one message of a command that must exit with status 2."""
+    message = eigenwatch(*arguments, status=2, **options).stderr
+    assert len(message.splitlines()) == 1, message
+    return message
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.05)
+    return result
+
+
+def mixed(seed, slots, deviations):
+    """Gaussian slots whose principal components are a random rotation, with the given deviations."""
+    rng = np.random.default_rng(seed)
+    rotation = np.linalg.qr(rng.standard_normal((len(deviations), len(deviations))))[0]
+    return (rng.standard_normal((slots, len(deviations))) * deviations) @ rotation.T
+
+
+def traffic(seed=0, slots=600, features=6, flood=slice(400, 420)):
+    """Correlated features around 100, with a flood in the second one."""
+    data = 100 + mixed(seed, slots, 8 * 0.45 ** np.arange(features) + 0.02)
+    data[flood, 1] += 60
+    return data
+
+
+def write_table(path, data, names=None):
+    header = ",".join(names or [f"f{column}" for column in range(data.shape[1])])
+    np.savetxt(path, data, delimiter=",", header=header, comments="", fmt="%.17g")
+    return path
+
+
+@dataclass
+class Results:
+    windows: list
+    alerts: list
+    scores: np.ndarray
+    summary: dict
+
+
+def read_results(out: Path):
+    windows, alerts = (
+        [json.loads(line) for line in (out / name).read_text().splitlines()]
+        for name in ("windows.jsonl", "alerts.jsonl")
+    )
+    scores = np.genfromtxt(out / "scores.csv", delimiter=",", names=True, ndmin=1)
+    return Results(windows, alerts, scores, json.loads((out / "summary.json").read_text()))
+
+
+def run(trace, out, *flags, **options):
+    eigenwatch("run", trace, "--out", out, *flags, **options)
+    return read_results(out)

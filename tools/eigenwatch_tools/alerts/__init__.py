@@ -1,0 +1,1 @@
+"""Following alerts and passing them on."""

@@ -1,0 +1,44 @@
+"""One readable line for what all the nodes say of an incident."""
+
+from collections.abc import Sequence
+
+from eigenwatch_tools.alerts.records import Document
+
+_MOST_NAMED = 3
+_LEAST_SHARE = 0.05
+
+
+def incident_line(records: Sequence[Document]) -> str:
+    """`records` share an incident and a state."""
+    first = max(records, key=lambda record: record["share"])
+    start, end = first["start_slot"], first["end_slot"]
+    span = f"from slot {start}" if first["state"] == "firing" else f"slots {start}-{end - 1}"
+    words = [first["time"], f"{first['state'].upper():8}", first["kind"], span, f"score {first['score']:.3g}"]
+    return _printable("  ".join(filter(None, [*words, first.get("detail"), _culprits(records)])))
+
+
+def _culprits(records: Sequence[Document]) -> str:
+    features = [(feature, record["node"]) for record in records for feature in record["features"]]
+    features.sort(key=lambda pair: -pair[0]["share"])
+    named = [
+        pair
+        for rank, pair in enumerate(features[:_MOST_NAMED])
+        if pair[0]["share"] >= _LEAST_SHARE or not rank
+    ]
+    return "; ".join(
+        f"{feature['name']} at {node} ({feature['share']:.0%}): "
+        f"{_number(feature['observed'])}, expected {_number(feature['expected'])}"
+        for feature, node in named
+        if feature["share"] > 0
+    )
+
+
+def _number(value: float | None) -> str:
+    if value is None:
+        return "missing"
+    return f"{value:,.0f}" if 100 <= abs(value) < 1e15 else f"{value:.3g}"
+
+
+def _printable(text: str) -> str:
+    """Names come from traces and must not steer the terminal."""
+    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)

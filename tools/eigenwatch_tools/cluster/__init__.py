@@ -1,0 +1,1 @@
+"""Planning a cluster, its configuration file, and its topics."""

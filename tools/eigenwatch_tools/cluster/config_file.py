@@ -1,0 +1,114 @@
+"""cluster.toml: the settings, the broker, who owns which features, and the links."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from eigenwatch._cluster import Cluster, Owners
+from eigenwatch._consensus.topology import Edges, canonical
+from eigenwatch._settings import SETTINGS, choose_settings, parse_settings
+from eigenwatch.errors import InputError
+from eigenwatch_tools.cluster.small_files import read_text
+
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class ConfigFile:
+    """What a file says. One that holds only settings can be given to `run` and `init`."""
+
+    path: Path
+    settings: dict[str, Any]
+    name: str | None
+    broker: str | None
+    owners: Owners | None
+    edges: Edges
+    graph_origin: str | None
+
+    def cluster(self, given: Mapping[str, Any], name: str | None = None) -> Cluster:
+        """The cluster that it describes, under settings that already include its own."""
+        try:
+            if self.owners is None or self.name is None:
+                raise InputError(
+                    "it has no cluster name or no [owners] table: write it with `eigenwatch init`"
+                )
+            for setting, laid_out in (("nodes", len(self.owners)), ("topology", self.graph_origin)):
+                if laid_out is not None and given.get(setting, laid_out) != laid_out:
+                    raise InputError(
+                        f"{setting} is set to {given[setting]}, but the file is laid out for {laid_out}: "
+                        "write it again with `eigenwatch init`"
+                    )
+            features = max(sum(map(len, self.owners.values())), len(self.owners))
+            settings = choose_settings({**given, "nodes": len(self.owners)}, features, None)
+            return Cluster(name or self.name, settings, self.owners, self.edges)
+        except InputError as error:
+            raise InputError(f"{self.path}: {error}") from None
+
+
+def read_config(path: Path) -> ConfigFile:
+    try:
+        document = tomllib.loads(read_text(path, "configuration file"))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+
+    def take(table: dict[str, Any], key: str, kind: type, example: str) -> Any:
+        value = table.pop(key, None)
+        if value is not None and not isinstance(value, kind):
+            raise InputError(f"{path}: {key} must be {example}")
+        return value
+
+    version = take(document, "version", int, "a whole number")
+    if version not in (None, VERSION):
+        raise InputError(f"{path}: its format is version {version}, and this release reads version {VERSION}")
+    name, broker = (
+        take(document, "cluster", str, "a name in quotes"),
+        take(document, "broker", str, '"HOST:PORT"'),
+    )
+    owners = take(document, "owners", dict, "a table of nodes")
+    graph = take(document, "graph", dict, "a table") or {}
+    origin, links = (
+        take(graph, "made_from", str, "text"),
+        take(graph, "links", dict, "a table of nodes") or {},
+    )
+    for key in graph:
+        raise InputError(f"{path}: graph.{key} is not a setting")
+    for table, entries in (("owners", owners or {}), ("graph.links", links)):
+        for node, names in entries.items():
+            if not isinstance(names, list) or not all(isinstance(item, str) for item in names):
+                raise InputError(f"{path}: {table}.{node} must be a list of names in quotes")
+    return ConfigFile(
+        path,
+        parse_settings(document, lambda key: f"{path}: {key}"),
+        name,
+        broker,
+        {node: tuple(features) for node, features in owners.items()} if owners else None,
+        canonical([(node, peer) for node, peers in links.items() for peer in peers]),
+        origin,
+    )
+
+
+def write_config(path: Path, cluster: Cluster, broker: str, given: Mapping[str, Any]) -> None:
+    """Whatever shapes results is pinned, so that all workers agree. The rest is written only if it was given."""
+    settings = {
+        name: value
+        for name, value in cluster.settings.as_written().items()
+        if SETTINGS[name].metadata["shapes_results"] or name in given or name == "topology"
+    }
+    links = {node: [peer for peer in peers if peer > node] for node, peers in cluster.neighbours.items()}
+    document = {"version": VERSION, "cluster": cluster.name, "broker": broker, **settings}
+    document["owners"] = {node: list(features) for node, features in cluster.owners.items()}
+    document["graph"] = {
+        "made_from": cluster.settings.topology,
+        "links": {n: p for n, p in links.items() if p},
+    }
+    draft = path.with_name(f".{path.name}.new")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_text(tomli_w.dumps(document), encoding="utf-8")
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write the configuration: {error.strerror}") from None

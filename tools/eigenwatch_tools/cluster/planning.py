@@ -1,0 +1,71 @@
+"""From features and the settings that were given to a whole cluster."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from eigenwatch._cluster import Cluster, deal, numbered_nodes
+from eigenwatch._consensus import topology
+from eigenwatch._settings import USUAL_TRAIN, choose_settings
+from eigenwatch.errors import InputError
+from eigenwatch_tools.cluster.config_file import ConfigFile
+from eigenwatch_tools.cluster.graph_file import read_graph
+from eigenwatch_tools.traces import Trace
+
+
+def plan(name: str, features: Sequence[str], given: Mapping[str, Any], slots: int | None = None) -> Cluster:
+    """`slots` is the trace's length, where it is short enough to matter."""
+    kind = given.get("topology", "ba")
+    if kind in topology.GENERATED:
+        settings = choose_settings(given, len(features), slots)
+        names = numbered_nodes(settings.nodes)
+        edges = topology.generate(kind, names)
+    else:
+        names, edges = read_graph(Path(kind))
+        if given.get("nodes", len(names)) != len(names):
+            raise InputError(
+                f"{kind}: the graph has {len(names)} nodes, but nodes is set to {given['nodes']}"
+            )
+        settings = choose_settings({**given, "nodes": len(names)}, len(features), slots)
+    return Cluster(name, settings, deal(features, names), edges)
+
+
+def plan_for_trace(
+    name: str, trace: Trace, source: str, given: Mapping[str, Any], config: ConfigFile | None = None
+) -> tuple[Cluster, Trace]:
+    """Looks ahead as far as the defaults depend on. Gives the trace back from its start."""
+    trace, slots = measure(trace, given["train"] + 1 if "train" in given else 3 * USUAL_TRAIN)
+    given = ({"slot": trace.slot} if trace.slot else {}) | dict(given)
+    cluster = (
+        config.cluster(given, name) if config and config.owners else plan(name, trace.features, given, slots)
+    )
+    require_longer(source, slots, cluster.settings.train)
+    return cluster, trace
+
+
+def measure(trace: Trace, most: int) -> tuple[Trace, int | None]:
+    """The trace, still unread, and its length if that is under `most` slots."""
+    seen, slots = [], 0
+    for run in trace.runs:
+        seen.append(run)
+        slots += len(run)
+        if slots >= most:
+            return replace(trace, runs=itertools.chain(iter(seen), trace.runs)), None
+    return replace(trace, runs=iter(seen)), slots
+
+
+def require_longer(source: str, slots: int | None, train: int) -> None:
+    if slots is not None and slots <= train:
+        raise InputError(
+            f"{source}: the trace has {slots} slot{'s' * (slots != 1)}, and the baseline alone takes {train}: "
+            "give a longer trace, a smaller --train or a shorter --slot"
+        )
+
+
+def describe(cluster: Cluster) -> str:
+    settings = cluster.settings.as_written()
+    shown = ("slot", "train", "window", "hop", "detector", "scale", "baseline", "solver", "consensus")
+    chosen = ", ".join(f"{name} {settings[name]}" for name in shown if name in settings)
+    return f"{len(cluster.features)} features on {len(cluster.nodes)} nodes; {chosen}"

@@ -1,0 +1,24 @@
+"""Reading a file that people write by hand."""
+
+from pathlib import Path
+
+from eigenwatch.errors import InputError
+
+_MAX_BYTES = 64 << 20
+
+
+def read_text(path: Path, what: str) -> str:
+    try:
+        with path.open("rb") as file:
+            content = file.read(_MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the {what}: {error.strerror}") from None
+    if len(content) > _MAX_BYTES:
+        raise InputError(f"{path}: a {what} may have {_MAX_BYTES >> 20} MiB at most")
+    try:
+        text = content.decode("utf-8-sig")
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}, byte {error.start}: the {what} is not UTF-8 text") from None
+    if not text.strip():
+        raise InputError(f"{path}: the {what} is empty")
+    return text

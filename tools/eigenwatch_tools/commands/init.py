@@ -1,0 +1,77 @@
+"""`eigenwatch init`: a cluster's configuration and topics."""
+
+import csv
+from pathlib import Path
+from typing import Any
+
+import click
+
+from eigenwatch._settings import USUAL_TRAIN
+from eigenwatch.errors import InputError
+from eigenwatch_tools import tasks
+from eigenwatch_tools.cluster.config_file import ConfigFile, write_config
+from eigenwatch_tools.cluster.planning import describe, measure, plan
+from eigenwatch_tools.cluster.topic_setup import create_topics
+from eigenwatch_tools.commands import _options as options
+from eigenwatch_tools.commands._reading import reading_options
+from eigenwatch_tools.logs import note, start_logging
+
+
+@click.command("init")
+@click.argument("traces", metavar="[TRACE]...", nargs=-1)
+@click.option(
+    "--out", metavar="FILE", type=Path, help="Where to write the configuration. Default: cluster.toml."
+)
+@click.option("--features", metavar="NAME,NAME,...", help="The features' names, in place of a trace.")
+@click.option(
+    "--cluster", "name", metavar="NAME", help="The start of the topics' names. Default: eigenwatch."
+)
+@options.broker_option
+@options.config_option(required=False)
+@options.settings_options()
+@reading_options
+def command(
+    traces: tuple[str, ...],
+    out: Path | None,
+    features: str | None,
+    name: str | None,
+    broker: str | None,
+    config: ConfigFile | None,
+    **flags: Any,
+) -> None:
+    """Write a cluster's configuration and create its topics. Safe to repeat.
+
+    The features come from TRACE or --features. With neither, and a whole configuration as --config, it only
+    creates that cluster's topics.
+    """
+    start_logging()
+    given, kafka = options.given_settings(flags, config), options.broker_of(broker, config)
+    name = options.chosen(name, config.name if config else None, "cluster") or "eigenwatch"
+    if traces and features:
+        raise InputError("give a TRACE or --features, not both")
+    if out is not None and any(out.resolve() == Path(trace).resolve() for trace in traces):
+        raise InputError(f"--out {out}: that would overwrite the trace")
+    if traces:
+        trace, slots = measure(
+            options.read_trace(traces, given, flags), 1 if "train" in given else 3 * USUAL_TRAIN
+        )
+        cluster = plan(name, trace.features, ({"slot": trace.slot} if trace.slot else {}) | given, slots)
+    elif features:
+        cluster = plan(name, _names(features), given)
+    elif config is not None:
+        cluster = config.cluster(given, name)
+    else:
+        raise InputError("name the features: give a TRACE, or --features NAME,NAME,...")
+    created = tasks.run(create_topics(cluster, kafka))
+    note(describe(cluster))
+    note(f"Cluster {cluster.name} at {kafka.address}: {created} topics created.")
+    if out or traces or features:
+        write_config(out or Path("cluster.toml"), cluster, kafka.address, given)
+        note(f"Its configuration is {out or 'cluster.toml'}")
+
+
+def _names(text: str) -> list[str]:
+    names = [name.strip() for row in csv.reader(text.splitlines(), skipinitialspace=True) for name in row]
+    if not names or not all(names):
+        raise InputError(f"--features {text!r}: a name is empty")
+    return names

@@ -1,0 +1,48 @@
+"""`eigenwatch node`: a worker."""
+
+import logging
+import re
+from contextlib import suppress
+from typing import Any
+
+import click
+from threadpoolctl import threadpool_limits
+
+from eigenwatch._worker.worker import serve
+from eigenwatch.errors import InputError
+from eigenwatch_tools import tasks
+from eigenwatch_tools.cluster.config_file import ConfigFile
+from eigenwatch_tools.commands import _options as options
+from eigenwatch_tools.logs import start_logging
+
+
+@click.command("node")
+@click.argument("names", metavar="[NODE]...", nargs=-1)
+@options.config_option(required=True)
+@click.option(
+    "--shard", metavar="I/N", envvar="EIGENWATCH_SHARD", help="Host share I (from 0) of N of the nodes."
+)
+@click.option("--node", "named", metavar="NAME", multiple=True, help="Host this node. May be repeated.")
+@options.broker_option
+@options.settings_options()
+def command(
+    names: tuple[str, ...], config: ConfigFile, shard: str | None, named: tuple[str, ...], **flags: Any
+) -> None:
+    """Host nodes until stopped: a shard, those named, or all."""
+    start_logging(logging.INFO)
+    cluster, broker = options.configured(config, flags)
+    if shard and (names or named):
+        raise InputError("give --shard or the names of nodes, not both")
+    hosted = _shard_of(cluster.nodes, shard) if shard else options.known_nodes(cluster, names + named)
+    # The matrices are small, and BLAS threads that spin would starve the other workers.
+    with suppress(KeyboardInterrupt), threadpool_limits(1):
+        tasks.run(serve(cluster, broker, hosted))
+
+
+def _shard_of(nodes: tuple[str, ...], shard: str) -> tuple[str, ...]:
+    match = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", shard)
+    if not match or int(match[1]) >= int(match[2]):
+        raise InputError(f"--shard is {shard!r}, but it must be I/N with I from 0 to N - 1, such as 0/2")
+    if int(match[1]) >= len(nodes):
+        raise InputError(f"--shard {shard} would host nothing: the cluster has only {len(nodes)} nodes")
+    return nodes[int(match[1]) :: int(match[2])]

@@ -1,0 +1,117 @@
+"""`eigenwatch run`: nodes, replay, alerts and report in one command."""
+
+import secrets
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+from threadpoolctl import threadpool_limits
+
+from eigenwatch._worker.kafka import Broker, require_reachable
+from eigenwatch.errors import InputError
+from eigenwatch_tools import tasks
+from eigenwatch_tools.broker import LocalBroker
+from eigenwatch_tools.cluster.config_file import ConfigFile
+from eigenwatch_tools.cluster.planning import describe, plan_for_trace
+from eigenwatch_tools.commands import _options as options
+from eigenwatch_tools.commands._reading import reading_options
+from eigenwatch_tools.logs import note, show, start_logging
+from eigenwatch_tools.replay import Replay, rows_of, slot_interval
+from eigenwatch_tools.report import write_report
+from eigenwatch_tools.runs import in_process
+from eigenwatch_tools.runs.files import FILES, RunFiles
+from eigenwatch_tools.runs.on_kafka import on_kafka
+
+
+@click.command("run")
+@click.argument("traces", metavar="TRACE...", nargs=-1, required=True)
+@click.option(
+    "--out", metavar="DIR", type=Path, required=True, help="The folder for the results and the report."
+)
+@click.option(
+    "--broker",
+    metavar="embedded|local|HOST:PORT",
+    help="No Kafka, a real one started for this run, or yours. Default: embedded.",
+)
+@click.option(
+    "--workers",
+    metavar="W",
+    type=click.IntRange(1),
+    default=2,
+    envvar="EIGENWATCH_WORKERS",
+    help="Worker processes, on Kafka. Default: 2.",
+)
+@click.option("--central", is_flag=True, help="Do the same mathematics in one place, with no agents.")
+@click.option("--cluster", "name", metavar="NAME", help="The start of the topics' names. Default: a new one.")
+@options.speed_option
+@options.config_option(required=False)
+@options.settings_options()
+@reading_options
+def command(
+    traces: tuple[str, ...],
+    out: Path,
+    broker: str | None,
+    workers: int,
+    central: bool,
+    name: str | None,
+    speed: float | None,
+    config: ConfigFile | None,
+    **flags: Any,
+) -> None:
+    """Replay a trace through a cluster, print its alerts and write a report.
+
+    TRACE is a packet capture, a Kyoto day file or a table of numbers; - is standard input.
+    """
+    start_logging()
+    if central and broker not in (None, "embedded"):
+        raise InputError("--central uses no broker: leave out one of --central and --broker")
+    if {Path(trace).resolve() for trace in traces} & {(out / file).resolve() for file in FILES}:
+        raise InputError(f"--out {out}: the results would overwrite the trace")
+    broker = options.chosen(broker, config.broker if config else None, "broker") or "embedded"
+    name = options.chosen(name, None, "cluster") or f"run-{secrets.token_hex(4)}"
+    given = options.given_settings(flags, config)
+    cluster, trace = plan_for_trace(
+        name, options.read_trace(traces, given, flags), ", ".join(traces), given, config
+    )
+    rows, interval = rows_of(trace, cluster), slot_interval(cluster, speed)
+    with (
+        _kafka("embedded" if central else broker) as kafka,
+        RunFiles(out, cluster, show) as files,
+        threadpool_limits(1),
+    ):
+        note(describe(cluster))
+        if central:
+            totals = in_process.central(cluster, rows, interval, files.add)
+        elif kafka is None:
+            totals = tasks.run(in_process.embedded(cluster, Replay(cluster, rows, interval), files.add))
+        else:
+            workers = min(workers, len(cluster.nodes))
+            totals = tasks.run(
+                on_kafka(cluster, kafka, workers, out, Replay(cluster, rows, interval), files.add)
+            )
+    files.write_summary(totals, traces)
+    note(
+        f"{totals.slots:,} slots, {files.windows:,} windows and {files.incidents:,} incidents "
+        f"in {totals.seconds:.1f} s. The report is {write_report(out)}"
+    )
+
+
+@contextmanager
+def _kafka(choice: str) -> Iterator[Broker | None]:
+    if choice == "embedded":
+        yield None
+    elif choice == "local":
+        with tempfile.TemporaryDirectory(prefix="eigenwatch-kafka-") as data:
+            local = LocalBroker(Path(data), note=note)
+            try:
+                local.start()
+                yield Broker(local.address)
+            finally:
+                local.kill()  # its data goes too, so a clean shutdown would be wasted time
+    else:
+        broker = Broker(choice)
+        tasks.run(require_reachable(broker))
+        yield broker

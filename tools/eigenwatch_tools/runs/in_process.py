@@ -1,0 +1,60 @@
+"""Runs with no broker: the Faust agents on in-memory channels, or the same mathematics in one place."""
+
+import asyncio
+import time
+from collections.abc import Callable, Iterator
+
+from eigenwatch._cluster import Cluster
+from eigenwatch._node.central import run_central
+from eigenwatch._node.events import Event
+from eigenwatch._node.node import Node
+from eigenwatch._wire import results
+from eigenwatch._wire.records import Record
+from eigenwatch_tools.alerts.following import Progress
+from eigenwatch_tools.replay import Replay, Rows
+from eigenwatch_tools.runs.files import Totals
+from eigenwatch_tools.tasks import unless_failing
+
+Output = Callable[[Record], None]
+
+
+def central(cluster: Cluster, rows: Iterator[Rows], interval: float, output: Output) -> Totals:
+    started, slots = time.monotonic(), 0
+
+    def paced() -> Iterator[Rows]:
+        nonlocal slots
+        for values, times in rows:
+            step = 1 if interval else max(len(values), 1)
+            for start in range(0, len(values), step):
+                slots += step
+                time.sleep(max(0.0, started + slots * interval - time.monotonic()))
+                yield values[start : start + step], None if times is None else times[start : start + step]
+
+    def emit(event: Event) -> None:
+        for record in results.encode(event, cluster.topics):
+            output(Record(record.topic, 0, record.value))
+
+    run_central(cluster, paced(), emit)
+    return Totals(slots, time.monotonic() - started)
+
+
+async def embedded(cluster: Cluster, replay: Replay, output: Output) -> Totals:
+    # Faust takes a while to load, and a central run has no need of it.
+    from eigenwatch._worker.agents import hosting
+    from eigenwatch._worker.memory_bus import MemoryBus
+
+    progress, finished = Progress(cluster), asyncio.Event()
+
+    def sort(record: Record) -> None:
+        if record.topic != cluster.topics.status:
+            output(record)
+            return
+        progress.add(record)
+        if progress.finished:
+            finished.set()
+
+    bus = MemoryBus(sort)
+    async with hosting([Node(cluster, name, time.monotonic()) for name in cluster.nodes], bus) as failure:
+        await unless_failing(finished.wait(), replay.into(bus.send), failure)
+        seconds = time.monotonic() - replay.started
+    return Totals(replay.slots, seconds, progress.total("link_messages"), progress.total("link_bytes"))

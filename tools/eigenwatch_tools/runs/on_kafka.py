@@ -1,0 +1,73 @@
+"""A run on real Kafka: worker processes, as in a deployment, with the replay and the reader in this one."""
+
+import asyncio
+import sys
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+from eigenwatch._cluster import Cluster
+from eigenwatch._settings import SETTINGS
+from eigenwatch._worker import kafka
+from eigenwatch.errors import RunError
+from eigenwatch_tools.alerts.following import Progress, follow
+from eigenwatch_tools.broker.tether import TetheredProcess
+from eigenwatch_tools.cluster.config_file import write_config
+from eigenwatch_tools.cluster.topic_setup import create_topics
+from eigenwatch_tools.replay import Replay, require_unused
+from eigenwatch_tools.runs.files import Totals
+from eigenwatch_tools.runs.in_process import Output
+from eigenwatch_tools.tasks import unless_failing
+
+
+async def on_kafka(
+    cluster: Cluster, broker: kafka.Broker, workers: int, folder: Path, replay: Replay, output: Output
+) -> Totals:
+    await create_topics(cluster, broker)
+    await require_unused(cluster, broker)
+    config = folder.absolute() / "cluster.toml"
+    write_config(config, cluster, broker.address, SETTINGS)
+    progress = Progress(cluster)
+    topics = [cluster.topics.verdicts, *map(cluster.topics.alerts, cluster.nodes)]
+
+    async def read() -> None:
+        async with kafka.consumer(broker, [*topics, cluster.topics.status]) as consumer:
+            async for records in follow(consumer, cluster, topics, progress):
+                for record in records:
+                    output(record)
+
+    async def feed() -> None:
+        while len(progress.statuses) < len(cluster.nodes):  # noqa: ASYNC110
+            await asyncio.sleep(0.05)
+        await replay.into_kafka(broker)
+
+    with ExitStack() as cleanup:
+        started = []
+        for shard in range(workers):
+            command = [
+                sys.executable,
+                "-P",
+                "-m",
+                "eigenwatch_tools",
+                "node",
+                f"--config={config}",
+                f"--shard={shard}/{workers}",
+            ]
+            log = folder / f"worker-{shard}.log"
+            started.append((TetheredProcess(command, Path.cwd(), log), log))
+            cleanup.callback(started[-1][0].stop, patience=5)
+        await unless_failing(read(), feed(), _watch(started))
+        seconds = time.monotonic() - replay.started
+    return Totals(replay.slots, seconds, progress.total("link_messages"), progress.total("link_bytes"))
+
+
+async def _watch(workers: Sequence[tuple[TetheredProcess, Path]]) -> None:
+    while True:
+        for process, log in workers:
+            if not process.running:
+                last_words = "".join(
+                    f": {line}" for line in log.read_text(errors="replace").splitlines()[-1:]
+                )
+                raise RunError(f"a worker stopped{last_words}. See {log}")
+        await asyncio.sleep(0.2)
