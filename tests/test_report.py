@@ -142,9 +142,7 @@ class Drawn(HTMLParser):
     def __init__(self, report):
         super().__init__()
         self.elements, self.texts = [], []
-        browser = next(
-            filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-        )
+        browser = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
         if browser is None:
             pytest.skip("drawing the report needs Chromium on the PATH")
         flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"

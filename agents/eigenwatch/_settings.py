@@ -43,9 +43,7 @@ def _one_of(*choices: str) -> Callable[[Any], str]:
     return parse
 
 
-def _about(
-    parse: Callable[[Any], Any], metavar: str, text: str, *, shapes_results: bool = True
-) -> dict[str, Any]:
+def _about(parse: Callable[[Any], Any], metavar: str, text: str, *, shapes_results: bool = True) -> dict[str, Any]:
     return {"parse": parse, "metavar": metavar, "help": text, "shapes_results": shapes_results}
 
 
@@ -61,19 +59,13 @@ class Settings:
         )
     )
     window: int = field(
-        metadata=_about(
-            _whole(2, MAX_SLOTS), "SLOTS", "The window's length. Default: a quarter of train, up to 2400."
-        )
+        metadata=_about(_whole(2, MAX_SLOTS), "SLOTS", "The window's length. Default: a quarter of train, up to 2400.")
     )
     hop: int = field(
-        metadata=_about(
-            _whole(1, MAX_SLOTS), "SLOTS", "The step between windows. Default: a tenth of the window."
-        )
+        metadata=_about(_whole(1, MAX_SLOTS), "SLOTS", "The step between windows. Default: a tenth of the window.")
     )
     nodes: int = field(
-        metadata=_about(
-            _whole(1, MAX_NODES), "COUNT", "Number of nodes. Default: one per feature, up to 100."
-        )
+        metadata=_about(_whole(1, MAX_NODES), "COUNT", "Number of nodes. Default: one per feature, up to 100.")
     )
     topology: str = field(
         default="ba",
@@ -98,9 +90,7 @@ class Settings:
     max_dimension: int = field(
         default=16, metadata=_about(_whole(1, 256), "K", "The largest subspace dimension that getESD tries.")
     )
-    epsilon: float = field(
-        default=0.001, metadata=_about(_fraction, "NUMBER", "The margin in getESD's stop rule.")
-    )
+    epsilon: float = field(default=0.001, metadata=_about(_fraction, "NUMBER", "The margin in getESD's stop rule."))
     baseline: str = field(
         default="fixed",
         metadata=_about(_one_of("fixed", "rolling"), "fixed|rolling", "Whether normal follows drift."),
@@ -125,9 +115,7 @@ class Settings:
     )
     node_timeout: float = field(
         default=60.0,
-        metadata=_about(
-            parse_duration, "TIME", "How long the others wait for a silent node.", shapes_results=False
-        ),
+        metadata=_about(parse_duration, "TIME", "How long the others wait for a silent node.", shapes_results=False),
     )
 
     def as_written(self) -> dict[str, Any]:
@@ -149,9 +137,7 @@ def parse_settings(raw: Mapping[str, Any], place: Callable[[str], str]) -> dict[
     for key, value in raw.items():
         name = key.replace("-", "_")
         if name not in SETTINGS:
-            hints = "".join(
-                f"; did you mean {near}?" for near in difflib.get_close_matches(name, SETTINGS, 1)
-            )
+            hints = "".join(f"; did you mean {near}?" for near in difflib.get_close_matches(name, SETTINGS, 1))
             raise InputError(f"{place(key)} is not a setting{hints}")
         try:
             parsed[name] = SETTINGS[name].metadata["parse"](value)
@@ -169,7 +155,5 @@ def choose_settings(given: Mapping[str, Any], features: int, slots: int | None) 
     chosen.setdefault("hop", max(chosen["window"] // 10, 1))
     chosen.setdefault("nodes", min(features, 100))
     if chosen["nodes"] > features:
-        raise InputError(
-            f"{chosen['nodes']} nodes cannot share {features} features: each node needs at least one"
-        )
+        raise InputError(f"{chosen['nodes']} nodes cannot share {features} features: each node needs at least one")
     return Settings(**chosen)

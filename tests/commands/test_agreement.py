@@ -33,9 +33,7 @@ def assert_exact(results, data):
     assert scores["slot"].tolist() == list(range(train, len(data)))
     dimensions = scores["dimension"].astype(int)
     assert dimensions.tolist() == [found[(slot - train) // hop][2] for slot in range(train, len(data))]
-    np.testing.assert_allclose(
-        scores["residual"], oracle.residuals(centred[train:], baseline, dimensions), rtol=1e-4
-    )
+    np.testing.assert_allclose(scores["residual"], oracle.residuals(centred[train:], baseline, dimensions), rtol=1e-4)
 
 
 @pytest.mark.parametrize("name", SERIES)
@@ -82,9 +80,7 @@ def test_the_variance_rule_may_pass_the_largest_esd(tmp_path):
     assert dimension > 16
     assert set(scores["dimension"]) == {dimension}
     residuals = oracle.residuals(centred, basis, np.full(700, dimension))
-    np.testing.assert_allclose(
-        scores["score"], residuals[500:] / np.quantile(residuals[:500], 0.99), rtol=1e-6
-    )
+    np.testing.assert_allclose(scores["score"], residuals[500:] / np.quantile(residuals[:500], 0.99), rtol=1e-6)
 
 
 def test_central_embedded_and_kafka_runs_give_the_same_alerts(kafka, tmp_path):
@@ -95,8 +91,6 @@ def test_central_embedded_and_kafka_runs_give_the_same_alerts(kafka, tmp_path):
         "kafka": ["--broker", kafka, "--workers", 3],
         "paced": ["--slot", "2ms", "--speed", 1],
     }
-    alerts = [
-        run(trace, tmp_path / way, "--train", 300, "--nodes", 4, *flags).alerts for way, flags in ways.items()
-    ]
+    alerts = [run(trace, tmp_path / way, "--train", 300, "--nodes", 4, *flags).alerts for way, flags in ways.items()]
     assert any(alert["start_slot"] <= 400 and (alert["end_slot"] or 0) >= 420 for alert in alerts[0])
     assert all(other == alerts[0] for other in alerts)

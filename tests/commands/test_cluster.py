@@ -44,13 +44,10 @@ def test_a_cluster_from_a_graph_file(kafka, tmp_path):
 
     eigenwatch("replay", trace, "--config", config)  # before any node runs: the log keeps it
     workers = [
-        subprocess.Popen([*COMMAND, "node", "--config", config, *hosted])
-        for hosted in (["--shard", "0/2"], ["b", "d"])
+        subprocess.Popen([*COMMAND, "node", "--config", config, *hosted]) for hosted in (["--shard", "0/2"], ["b", "d"])
     ]
     try:
-        lines = eigenwatch(
-            "alerts", "--config", config, "--json", "--from-start", "--until-end"
-        ).stdout.splitlines()
+        lines = eigenwatch("alerts", "--config", config, "--json", "--from-start", "--until-end").stdout.splitlines()
     finally:
         for worker in workers:
             worker.terminate()
@@ -58,12 +55,8 @@ def test_a_cluster_from_a_graph_file(kafka, tmp_path):
     expected = run(trace, tmp_path / "central", "--central", *settings).alerts
     assert expected
     assert sorted(map(json.loads, lines), key=lambda a: a["id"]) == sorted(expected, key=lambda a: a["id"])
-    own = eigenwatch(
-        "alerts", "--config", config, "--json", "--from-start", "--until-end", "--node", "c"
-    ).stdout
-    assert [json.loads(line) for line in own.splitlines()] == [
-        alert for alert in expected if alert["node"] == "c"
-    ]
+    own = eigenwatch("alerts", "--config", config, "--json", "--from-start", "--until-end", "--node", "c").stdout
+    assert [json.loads(line) for line in own.splitlines()] == [alert for alert in expected if alert["node"] == "c"]
     assert "already been fed" in refusal("replay", trace, "--config", config)
 
     topics = asyncio.run(read_topics(kafka, f"{name}."))
@@ -79,9 +72,7 @@ def test_a_cluster_from_a_graph_file(kafka, tmp_path):
 
 def descendants(pid):
     children = [
-        int(child)
-        for task in Path(f"/proc/{pid}/task").iterdir()
-        for child in (task / "children").read_text().split()
+        int(child) for task in Path(f"/proc/{pid}/task").iterdir() for child in (task / "children").read_text().split()
     ]
     return children + [grandchild for child in children for grandchild in descendants(child)]
 
@@ -101,9 +92,7 @@ def test_ctrl_c_leaves_no_process_behind(java_and_maven, tmp_path):
         [*COMMAND, "run", trace, "--out", tmp_path, *flags], stderr=subprocess.PIPE, text=True
     ) as process:
         try:
-            wait_until(
-                lambda: sum("hosting" in log.read_text() for log in tmp_path.glob("worker-*.log")) == 2
-            )
+            wait_until(lambda: sum("hosting" in log.read_text() for log in tmp_path.glob("worker-*.log")) == 2)
             started = descendants(process.pid)
             process.send_signal(signal.SIGINT)
             assert process.wait(30) == 130

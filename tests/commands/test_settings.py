@@ -57,9 +57,7 @@ def test_an_unreachable_broker(listening, trace, tmp_path):
         if listening:
             port.listen()
         address = f"127.0.0.1:{port.getsockname()[1]}"
-        assert f"no Kafka broker answers at {address}" in refusal(
-            "run", trace, "--out", tmp_path, "--broker", address
-        )
+        assert f"no Kafka broker answers at {address}" in refusal("run", trace, "--out", tmp_path, "--broker", address)
 
 
 @pytest.mark.parametrize("detector", ["esd", "variance"])

@@ -66,9 +66,7 @@ def test_power_iteration_finds_the_first_eigenpair(seed):
 
 def test_distributed_power_iteration_leaves_each_node_its_own_entry():
     data = two_samples(3)[0]
-    results = ew.run_together(
-        {n: ew.distributed_power_iteration(data[:, [n]]) for n in range(7)}, nx.cycle_graph(7)
-    )
+    results = ew.run_together({n: ew.distributed_power_iteration(data[:, [n]]) for n in range(7)}, nx.cycle_graph(7))
     vector = np.concatenate([results[node][1] for node in range(7)])
     assert abs(vector @ oracle.components(data)[1][:, 0]) == pytest.approx(1)
 
@@ -94,9 +92,7 @@ def test_a_disconnected_graph_is_refused():
 def test_get_esd_d_matches_a_full_decomposition_at_every_node(solver, consensus, seed):
     before, after = two_samples(seed)
     owned = dict(enumerate([[0], [1, 2, 3], [4], [5, 6]]))
-    exchanges = {
-        node: ew.get_esd_d(before[:, own], after[:, own], solver=solver) for node, own in owned.items()
-    }
+    exchanges = {node: ew.get_esd_d(before[:, own], after[:, own], solver=solver) for node, own in owned.items()}
     (found,) = set(ew.run_together(exchanges, nx.path_graph(4), consensus).values())
     esd, theta = oracle.esd(oracle.components(before)[1], oracle.components(after)[1])
     assert (found.esd, found.theta_max) == (esd, pytest.approx(theta, rel=5e-5))
@@ -108,9 +104,7 @@ def test_get_esd_d_matches_a_full_decomposition_at_every_node(solver, consensus,
 def test_constant_and_duplicated_features_are_ordinary(solver, seed, rank):
     rng = np.random.default_rng(seed)
     sources = mixed(seed, 300, 0.4 ** np.arange(rank)) if rank else np.zeros((300, 0))
-    data = np.column_stack(
-        [sources, sources[:, :1], np.full(300, 0.1), np.zeros(300), rng.random() * np.ones(300)]
-    )
+    data = np.column_stack([sources, sources[:, :1], np.full(300, 0.1), np.zeros(300), rng.random() * np.ones(300)])
     found = ew.run_alone(ew.get_esd_d(data[:200], data[200:], solver=solver))
     if rank:
         esd, theta = oracle.esd(oracle.components(data[:200])[1], oracle.components(data[200:])[1])

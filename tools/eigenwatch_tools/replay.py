@@ -36,9 +36,7 @@ def rows_of(trace: Trace, cluster: Cluster) -> Iterator[Rows]:
     columns = [place[name] for name in cluster.features]
 
     def rows() -> Iterator[Rows]:
-        with tqdm(
-            total=trace.total_bytes, desc="replay", unit="B", unit_scale=True, disable=None, leave=False
-        ) as bar:
+        with tqdm(total=trace.total_bytes, desc="replay", unit="B", unit_scale=True, disable=None, leave=False) as bar:
             for run in trace.runs:
                 yield run.values[:, columns], run.times
                 bar.update(trace.bytes_read() - bar.n)

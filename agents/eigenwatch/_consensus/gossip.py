@@ -41,7 +41,7 @@ class GossipRole:
 
 def metropolis_weights(graph: "nx.Graph[str]") -> Array:
     """Symmetric and doubly stochastic, with nodes in sorted order."""
-    adjacency = nx.to_numpy_array(graph, nodelist=sorted(graph), weight=None)
+    adjacency = nx.to_numpy_array(graph, nodelist=sorted(graph))
     degrees = adjacency.sum(axis=1)
     weights: Array = adjacency / (1 + np.maximum.outer(degrees, degrees))
     return weights + np.diag(1 - weights.sum(axis=1))

@@ -50,9 +50,7 @@ def average_consensus(values: Mapping[Name, ArrayLike], graph: "nx.Graph[Any]") 
     return {node: total / len(values) for node, (total,) in sums.items()}
 
 
-def run_roles(
-    exchanges: Mapping[str, Exchange[T]], roles: Mapping[str, Consensus], traffic: Traffic
-) -> dict[str, T]:
+def run_roles(exchanges: Mapping[str, Exchange[T]], roles: Mapping[str, Consensus], traffic: Traffic) -> dict[str, T]:
     links: dict[tuple[str, str], deque[Parcel]] = defaultdict(deque)
     programs = {name: _over_links(exchange, roles[name]) for name, exchange in exchanges.items()}
     awaiting: dict[str, tuple[str, ...]] = {}

@@ -18,9 +18,7 @@ class Parcel:
     """Three flat arrays, each reduced in its own way."""
 
     sums: Array = field(default_factory=_nothing)  # added
-    rows: Array = field(
-        default_factory=_nothing
-    )  # added, and cut to the shortest: the slots that all nodes have
+    rows: Array = field(default_factory=_nothing)  # added, and cut to the shortest: the slots that all nodes have
     least: Array = field(default_factory=_nothing)  # the smallest of each entry
 
     def fits(self, other: "Parcel") -> bool:

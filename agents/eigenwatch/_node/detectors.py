@@ -21,9 +21,7 @@ class Verdicts:
     residual: Array
     threshold: float
     score: Array
-    explain: Callable[
-        [int], tuple[Array, Array]
-    ]  # a row's share for each own feature, and the expected values
+    explain: Callable[[int], tuple[Array, Array]]  # a row's share for each own feature, and the expected values
 
 
 @dataclass(frozen=True)
@@ -40,9 +38,7 @@ class ResidualModel:
         needed = until_share(limit) if settings.detector == "variance" else lambda _: limit
         normal = yield from principal_components(data, needed, settings.solver)
         coordinates = yield data @ normal.rows
-        residuals = residual_ladder(
-            coordinates, (yield from leftover_squares(data, normal.rows, coordinates))
-        )
+        residuals = residual_ladder(coordinates, (yield from leftover_squares(data, normal.rows, coordinates)))
         # Where the components leave nothing over, rounding error must not count as a residual.
         floor = 1e-6 * np.sqrt(normal.total_variance) or 1e-6
         thresholds = np.maximum(np.quantile(residuals, 1 - settings.false_alarm_rate, axis=0), floor)

@@ -75,9 +75,7 @@ class Feed:
         first = _NEVER if upcoming is None else max(upcoming.run.first, self.cursor)
         reach = self._reach(self._lookahead)
         total = yield Parcel(
-            sums=np.array(
-                [self._ended(), self._ended(for_long=True), self._waited_at_gap()], dtype=np.float64
-            ),
+            sums=np.array([self._ended(), self._ended(for_long=True), self._waited_at_gap()], dtype=np.float64),
             rows=rows.ravel(),
             least=np.array([reach if reach > self.cursor else _NEVER, first], dtype=np.float64),
         )
@@ -86,9 +84,7 @@ class Feed:
         self._learn(*np.rint(total.sums).astype(int), *total.least.astype(int), stuck=not len(sums))
         return offer[: len(sums)], sums
 
-    def _learn(
-        self, ended: int, long_ended: int, at_gap: int, horizon: int, first: int, *, stuck: bool
-    ) -> None:
+    def _learn(self, ended: int, long_ended: int, at_gap: int, horizon: int, first: int, *, stuck: bool) -> None:
         if horizon < _NEVER:
             if horizon > (self._horizons[-1][1] if self._horizons else self.cursor):
                 self._horizons.append((self.now, int(horizon)))
@@ -125,11 +121,7 @@ class Feed:
         reach = self.cursor
         for arrival in self._inbox.since(self.cursor):
             hole = arrival.run.first - reach
-            if (
-                reach >= self.cursor + most
-                or hole > _SHORT_HOLE
-                or (hole > 0 and not self._is_ripe(arrival.at))
-            ):
+            if reach >= self.cursor + most or hole > _SHORT_HOLE or (hole > 0 and not self._is_ripe(arrival.at)):
                 break
             reach = arrival.run.stop
         return reach

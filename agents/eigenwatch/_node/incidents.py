@@ -41,10 +41,7 @@ class Incidents:
         parts = zip(shares.tolist(), verdicts.batch.values[row], expected.tolist(), strict=True)
         alerts = []
         for node, names in self._owners.items():
-            culprits = [
-                Culprit(name, min(s, 1.0), _known(o), e)
-                for name, (s, o, e) in zip(names, parts, strict=False)
-            ]
+            culprits = [Culprit(name, min(s, 1.0), _known(o), e) for name, (s, o, e) in zip(names, parts, strict=False)]
             alerts.append(
                 Alert(
                     node=node,

@@ -1,5 +1,7 @@
 """A node's links: parcels go out numbered, and come in once each and in order, however they arrive."""
 
+from typing import Any
+
 from eigenwatch._cluster import Cluster
 from eigenwatch._consensus.parcel import Parcel
 from eigenwatch._wire import links as wire
@@ -32,7 +34,7 @@ class _Incoming:
         _forget_oldest(self.parcels)
 
 
-def _forget_oldest(held: dict) -> None:  # type: ignore[type-arg]
+def _forget_oldest(held: dict[Any, Any]) -> None:
     if len(held) > 2 * _MAX_AHEAD:
         del held[next(iter(held))]
 
@@ -74,8 +76,7 @@ class Links:
         for peer in peers:
             topic = self._outgoing_topics[peer]
             records += [
-                Outgoing(topic, frame)
-                for frame in wire.encode_frames(topic, self._epoch, self._sent[peer], body)
+                Outgoing(topic, frame) for frame in wire.encode_frames(topic, self._epoch, self._sent[peer], body)
             ]
             self._sent[peer] += 1
         self.messages_sent += len(records)

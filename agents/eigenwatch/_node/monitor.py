@@ -49,9 +49,7 @@ class Monitor:
 
     def _agree(self, most: int, terms: Terms) -> Lane[tuple[Batch, Array]]:
         """The first sum for each slot counts its missing values."""
-        return self._feed.agree(
-            most, lambda new: np.column_stack([np.isnan(new.values).sum(axis=1), terms(new)])
-        )
+        return self._feed.agree(most, lambda new: np.column_stack([np.isnan(new.values).sum(axis=1), terms(new)]))
 
     def _collect(self, count: int, terms: Terms) -> Lane[tuple[Batch, Array]]:
         batches, sums = [], []
@@ -98,9 +96,7 @@ class Monitor:
         reference = self._model.rows[:, : self._limit]
         needed = until_stop(reference.shape[1], self._settings.epsilon)
         data = self._model.scaler.apply(self._history.values)
-        spectrum, all_reduces = yield from counted(
-            self._solver.solve(data, reference, needed, self._unanalysed)
-        )
+        spectrum, all_reduces = yield from counted(self._solver.solve(data, reference, needed, self._unanalysed))
         self._unanalysed = 0
         separation, _ = separate(spectrum.overlaps, self._settings.epsilon)
         start, end = int(self._history.slots[0]), int(self._history.slots[-1]) + 1

@@ -81,7 +81,7 @@ class Node:
             except StopIteration:
                 break
             if isinstance(offer, Parcel):
-                reply = yield from role.all_reduce(offer)  # type: ignore[misc]
+                reply = yield from role.all_reduce(offer)
                 self._last_round = self._feed.now
             else:
                 yield offer
@@ -92,9 +92,7 @@ class Node:
     def _report(self, state: str) -> None:
         status = {"schema": 1, "node": self.name, "state": state, "slot": self._feed.cursor}
         status |= {"link_messages": self._links.messages_sent, "link_bytes": self._links.bytes_sent}
-        self._outbox.append(
-            Outgoing(self._cluster.topics.status, dump(status), self.name.encode(), barrier=True)
-        )
+        self._outbox.append(Outgoing(self._cluster.topics.status, dump(status), self.name.encode(), barrier=True))
 
     def _emit(self, event: Event) -> None:
         # Scores are the same at every node, so one of them writes them down.

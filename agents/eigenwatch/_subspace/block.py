@@ -38,9 +38,7 @@ class BlockSolver:
         self._projections: Array | None = None
         self._overlaps = np.zeros((0, 0))
 
-    def solve(
-        self, data: Array, reference: Array, needed: Needed, new_slots: int | None = None
-    ) -> Exchange[Spectrum]:
+    def solve(self, data: Array, reference: Array, needed: Needed, new_slots: int | None = None) -> Exchange[Spectrum]:
         centred = centre(data) / np.sqrt(max(len(data) - 1, 1))
         total = yield from self._slide(data, reference, float(np.vdot(centred, centred)), new_slots)
         if total <= 0:
@@ -62,9 +60,7 @@ class BlockSolver:
         self._cut_back(ritz, max(_KEPT, 2 * count))
         return ritz.spectrum.leading(count)
 
-    def _slide(
-        self, data: Array, reference: Array, own_variance: float, new_slots: int | None
-    ) -> Exchange[float]:
+    def _slide(self, data: Array, reference: Array, own_variance: float, new_slots: int | None) -> Exchange[float]:
         """Project the slots not seen before. Gives the total variance."""
         size = self.basis.shape[1]
         kept = np.zeros((0, size))
@@ -99,9 +95,7 @@ class BlockSolver:
         added = np.column_stack([residuals, probes])
         size = self.basis.shape[1]
         self.basis = np.column_stack([self.basis, added])
-        projections, gram, overlaps = yield from sum_all(
-            data @ added, self.basis.T @ self.basis, reference.T @ added
-        )
+        projections, gram, overlaps = yield from sum_all(data @ added, self.basis.T @ self.basis, reference.T @ added)
         self._projections = np.column_stack([self._projections, projections])
         self._overlaps = np.column_stack([self._overlaps, overlaps])
         self._transform(_extension(gram, size))
@@ -112,9 +106,7 @@ class BlockSolver:
     def _allowed_residuals(self, variances: Array) -> Array:
         """A vector's error is about its residual over the gap to the next. Ties get a floor, or never settle."""
         gaps = variances - np.append(variances[1:], 0.0)
-        allowed: Array = self._tolerance * np.maximum(gaps, 1e-3 * variances) + 1e-14 * variances.max(
-            initial=0.0
-        )
+        allowed: Array = self._tolerance * np.maximum(gaps, 1e-3 * variances) + 1e-14 * variances.max(initial=0.0)
         return allowed
 
     def _rayleigh_ritz(self, total: float) -> _Ritz:

@@ -24,14 +24,10 @@ def make_solver(name: str, basis: Array, *, for_baseline: bool = False) -> Solve
     return made
 
 
-def principal_components(
-    data: Array, needed: Needed, solver: str, warm: Array | None = None
-) -> Exchange[Spectrum]:
+def principal_components(data: Array, needed: Needed, solver: str, warm: Array | None = None) -> Exchange[Spectrum]:
     """A baseline's components."""
     nothing = np.zeros((data.shape[1], 0))
-    return make_solver(solver, nothing if warm is None else warm, for_baseline=True).solve(
-        data, nothing, needed
-    )
+    return make_solver(solver, nothing if warm is None else warm, for_baseline=True).solve(data, nothing, needed)
 
 
 def until_stop(limit: int, epsilon: float, at_least: int = 0) -> Needed:
@@ -44,9 +40,7 @@ def until_stop(limit: int, epsilon: float, at_least: int = 0) -> Needed:
     return needed
 
 
-def get_esd(
-    baseline: ArrayLike, observed: ArrayLike, *, epsilon: float = 0.001, max_dimension: int = 16
-) -> Separation:
+def get_esd(baseline: ArrayLike, observed: ArrayLike, *, epsilon: float = 0.001, max_dimension: int = 16) -> Separation:
     """The dimension that best separates two covariance matrices, by power iteration with deflation.
 
     >>> get_esd(np.diag([9.0, 7, 5, 3, 1]), np.diag([9.0, 7, 3, 5, 1])).esd
@@ -59,9 +53,7 @@ def get_esd(
     limit = min(max_dimension, first.size - 1)
     normal = run_alone(deflation(first, nothing, nothing, lambda _: limit, 1e-11, 20_000))
     needed = until_stop(len(normal), epsilon)
-    return separate(
-        run_alone(deflation(second, nothing, normal.rows, needed, 1e-11, 20_000)).overlaps, epsilon
-    )[0]
+    return separate(run_alone(deflation(second, nothing, normal.rows, needed, 1e-11, 20_000)).overlaps, epsilon)[0]
 
 
 def get_esd_d(
@@ -81,7 +73,5 @@ def get_esd_d(
     (features,) = yield from sum_all(before.shape[1])
     limit = min(max_dimension, round(float(features)) - 1)
     normal = yield from principal_components(before, lambda _: limit, solver)
-    window = yield from make_solver(solver, normal.rows).solve(
-        now, normal.rows, until_stop(len(normal), epsilon)
-    )
+    window = yield from make_solver(solver, normal.rows).solve(now, normal.rows, until_stop(len(normal), epsilon))
     return separate(window.overlaps, epsilon)[0]

@@ -95,7 +95,7 @@ def _first_component(
     vector, moved, steps = start, 1.0, 0
     while True:
         projection, overlaps, (square, total_moved) = yield from sum_all(
-            covariance.project(vector), vector @ reference, [vector @ vector, moved]
+            covariance.project(vector), vector @ reference, [float(vector @ vector), moved]
         )
         norm = np.sqrt(square) if square > 0 else 1.0
         vector, projection = vector / norm, projection / norm
@@ -141,13 +141,9 @@ class PowerSolver:
         self._tolerance = tolerance
         self._max_steps = max_steps
 
-    def solve(
-        self, data: Array, reference: Array, needed: Needed, new_slots: int | None = None
-    ) -> Exchange[Spectrum]:
+    def solve(self, data: Array, reference: Array, needed: Needed, new_slots: int | None = None) -> Exchange[Spectrum]:
         covariance = DataCovariance(data)
-        found = yield from deflation(
-            covariance, self.basis, reference, needed, self._tolerance, self._max_steps
-        )
+        found = yield from deflation(covariance, self.basis, reference, needed, self._tolerance, self._max_steps)
         self.basis = np.column_stack([found.rows, self.basis[:, len(found) :]])
         return found
 

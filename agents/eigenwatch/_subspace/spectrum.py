@@ -26,9 +26,7 @@ class Spectrum:
         return len(self.variances)
 
     def leading(self, count: int) -> "Spectrum":
-        return Spectrum(
-            self.rows[:, :count], self.variances[:count], self.overlaps[:, :count], self.total_variance
-        )
+        return Spectrum(self.rows[:, :count], self.variances[:count], self.overlaps[:, :count], self.total_variance)
 
 
 # Given the estimate so far, how many leading components must be accurate. It may ask for more than it was shown.
@@ -40,9 +38,7 @@ class Solver(Protocol):
 
     basis: Array  # this node's rows of the vectors to start from
 
-    def solve(
-        self, data: Array, reference: Array, needed: Needed, new_slots: int | None = None
-    ) -> Exchange[Spectrum]:
+    def solve(self, data: Array, reference: Array, needed: Needed, new_slots: int | None = None) -> Exchange[Spectrum]:
         """The components of `data` (slots × own features) that are needed, or all that its rank allows.
 
         `new_slots` promises that the rows before that many last ones are the end of the previous data.

@@ -26,9 +26,7 @@ class Outgoing:
     topic: str
     value: bytes
     key: bytes | None = None
-    barrier: bool = (
-        False  # sent only when all before it is safely stored, and stored before anything after it
-    )
+    barrier: bool = False  # sent only when all before it is safely stored, and stored before anything after it
 
 
 def dump(document: dict[str, Any]) -> bytes:

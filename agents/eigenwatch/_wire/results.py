@@ -17,10 +17,7 @@ def encode(event: Event, topics: Topics) -> list[Outgoing]:
         return [Outgoing(topics.alerts(event.node), dump(record), record["id"].encode())]
     if isinstance(event, Scores):
         starts = range(0, len(event.slots), _SLOTS_PER_RECORD)
-        return [
-            Outgoing(topics.verdicts, _scores(event, slice(start, start + _SLOTS_PER_RECORD)))
-            for start in starts
-        ]
+        return [Outgoing(topics.verdicts, _scores(event, slice(start, start + _SLOTS_PER_RECORD))) for start in starts]
     return [Outgoing(topics.verdicts, dump({"schema": 1, "type": "window", **vars(event)}))]
 
 
@@ -33,16 +30,16 @@ def alert_record(alert: Alert) -> dict[str, Any]:
         "incident": incident,
         **asdict(alert),
     }
-    return _rounded(record | {"time": rfc3339(alert.time)})  # type: ignore[no-any-return]
+    return _rounded(record | {"time": rfc3339(alert.time)})
 
 
 def rfc3339(seconds: float | None) -> str | None:
     if seconds is None:
         return None
     moment = datetime.fromtimestamp(0, UTC) + timedelta(seconds=seconds)
-    return moment.isoformat(
-        timespec="milliseconds" if moment.microsecond % 1000 == 0 else "microseconds"
-    ).replace("+00:00", "Z")
+    return moment.isoformat(timespec="milliseconds" if moment.microsecond % 1000 == 0 else "microseconds").replace(
+        "+00:00", "Z"
+    )
 
 
 def _scores(scores: Scores, rows: slice) -> bytes:
@@ -54,9 +51,7 @@ def _scores(scores: Scores, rows: slice) -> bytes:
         "score": scores.score,
         "filled": scores.filled,
     }
-    return dump(
-        {"schema": 1, "type": "scores"} | {name: column[rows].copy() for name, column in columns.items()}
-    )
+    return dump({"schema": 1, "type": "scores"} | {name: column[rows].copy() for name, column in columns.items()})
 
 
 def _rounded(value: Any, key: str = "") -> Any:

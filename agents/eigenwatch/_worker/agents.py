@@ -9,6 +9,7 @@ from contextlib import asynccontextmanager
 from typing import Any, Protocol
 
 import faust
+from faust.app.base import BootStrategy
 from faust.types import ChannelT, StreamT
 from mode import ServiceT
 
@@ -36,12 +37,15 @@ class Bus(Protocol):
         """The node has taken a step, and may want more or less input."""
 
 
-class _AgentsOnly(faust.App):
+class _AgentsOnly(BootStrategy):
     """No consumer group, tables or web server: nodes keep their own positions and state."""
 
-    class BootStrategy(faust.App.BootStrategy):  # type: ignore[name-defined,misc]
-        def server(self) -> Iterable[ServiceT]:
-            return self.agents()  # type: ignore[no-any-return]
+    def server(self) -> Iterable[ServiceT]:
+        return self.agents()
+
+
+class _App(faust.App):
+    BootStrategy = _AgentsOnly
 
     async def on_started(self) -> None:
         """Faust would wait here for tables to recover."""
@@ -60,9 +64,7 @@ class _NodeAgent:
                 try:
                     self._post(self.node.receive(record, time.monotonic()))
                 except BadRecord as cause:
-                    log.warning(
-                        "%s skipped offset %d of %s: %s", self.node.name, record.offset, record.topic, cause
-                    )
+                    log.warning("%s skipped offset %d of %s: %s", self.node.name, record.offset, record.topic, cause)
         except Exception as error:
             # Faust would restart the agent and go on, with the node in an unknown state.
             if not self._failure.done():
@@ -78,9 +80,7 @@ class _NodeAgent:
 
     async def deliver(self) -> None:
         """Send the node's records in order, honouring barriers."""
-        unstored: dict[
-            str, Awaitable[object]
-        ] = {}  # a topic keeps its order, so its last record speaks for all
+        unstored: dict[str, Awaitable[object]] = {}  # a topic keeps its order, so its last record speaks for all
         while True:
             for record in await self._outbox.get():
                 if record.barrier:
@@ -99,9 +99,9 @@ async def hosting(nodes: Sequence[Node], bus: Bus) -> AsyncIterator[asyncio.Futu
     agents = [_NodeAgent(node, bus, failure) for node in nodes]
     # Faust insists on a folder for tables, of which there are none.
     with tempfile.TemporaryDirectory(prefix="eigenwatch-") as folder:
-        app = _AgentsOnly("eigenwatch", datadir=folder, web_enabled=False, loop=asyncio.get_running_loop())
+        app = _App("eigenwatch", datadir=folder, web_enabled=False, loop=asyncio.get_running_loop())
         for agent in agents:
-            app.agent(bus.channel(app, agent.node), name=agent.node.name)(agent.consume)  # type: ignore[arg-type]
+            app.agent(bus.channel(app, agent.node), name=agent.node.name)(agent.consume)
         app.flow_control.resume()
         await app.start()
     chores = [bus.pump(app), _tick(agents), *(agent.deliver() for agent in agents)]

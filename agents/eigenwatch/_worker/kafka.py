@@ -46,9 +46,7 @@ async def _opened(broker: Broker, client: Any) -> AsyncIterator[Any]:
         yield client
     finally:
         # Closing waits for what is unsent, which a broker that is down would never take.
-        closing = asyncio.ensure_future(
-            client.close() if isinstance(client, AIOKafkaAdminClient) else client.stop()
-        )
+        closing = asyncio.ensure_future(client.close() if isinstance(client, AIOKafkaAdminClient) else client.stop())
         await asyncio.wait([closing], timeout=3)
         closing.cancel()
 
@@ -74,9 +72,7 @@ async def consumer(broker: Broker, topics: Iterable[str], **options: Any) -> Asy
     async with _opened(broker, AIOKafkaConsumer(**broker.client_options(), **options)) as client:
         wanted = list(topics)
         if missing := sorted(set(wanted) - await client.topics()):
-            raise InputError(
-                f"the broker at {broker.address} has no topic {missing[0]}: run `eigenwatch init` first"
-            )
+            raise InputError(f"the broker at {broker.address} has no topic {missing[0]}: run `eigenwatch init` first")
         # aiokafka leaves a partition out of the next long poll once its records have waited this long unread.
         # The default of 0.1 s lets one busy moment of the loop stall a link for a whole poll.
         client._fetcher._prefetch_backoff = 60.0
@@ -101,9 +97,7 @@ async def fetch(client: AIOKafkaConsumer, seconds: float = 0.5) -> list[Record]:
 async def read_up_to(client: AIOKafkaConsumer, ends: Mapping[str, int]) -> AsyncIterator[Record]:
     """Records until each of these topics has been read to the given offset."""
     unread = dict(ends)
-    while unread := {
-        t: end for t, end in unread.items() if await client.position(TopicPartition(t, 0)) < end
-    }:
+    while unread := {t: end for t, end in unread.items() if await client.position(TopicPartition(t, 0)) < end}:
         for record in await fetch(client):
             yield record
 

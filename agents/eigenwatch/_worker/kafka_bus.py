@@ -46,7 +46,7 @@ class KafkaBus:
                         *place, record.offset, record.timestamp / 1000, record.timestamp_type, None,
                         record.key, record.value, None, tp=place, generation_id=app.consumer_generation_id,
                     )  # fmt: skip
-                    await app.topics.on_message(message)  # type: ignore[attr-defined]
+                    await app.topics.on_message(message)
 
     async def send(self, record: Outgoing) -> Awaitable[object]:
         return await send(self._producer, record)

@@ -25,14 +25,10 @@ class Progress:
 
     @property
     def finished(self) -> bool:
-        return {
-            node for node, status in self.statuses.items() if status.get("state") == "finished"
-        } == self._nodes
+        return {node for node, status in self.statuses.items() if status.get("state") == "finished"} == self._nodes
 
     def total(self, counter: str) -> int:
-        return sum(
-            count for status in self.statuses.values() if isinstance(count := status.get(counter), int)
-        )
+        return sum(count for status in self.statuses.values() if isinstance(count := status.get(counter), int))
 
 
 async def follow(

@@ -20,11 +20,7 @@ def incident_line(records: Sequence[Document]) -> str:
 def _culprits(records: Sequence[Document]) -> str:
     features = [(feature, record["node"]) for record in records for feature in record["features"]]
     features.sort(key=lambda pair: -pair[0]["share"])
-    named = [
-        pair
-        for rank, pair in enumerate(features[:_MOST_NAMED])
-        if pair[0]["share"] >= _LEAST_SHARE or not rank
-    ]
+    named = [pair for rank, pair in enumerate(features[:_MOST_NAMED]) if pair[0]["share"] >= _LEAST_SHARE or not rank]
     return "; ".join(
         f"{feature['name']} at {node} ({feature['share']:.0%}): "
         f"{_number(feature['observed'])}, expected {_number(feature['expected'])}"

@@ -22,8 +22,7 @@ def read_alert(value: bytes) -> Document:
     checks |= {
         "state": record.get("state") in ("firing", "resolved"),
         "start_slot": is_count(record.get("start_slot")),
-        "end_slot": is_count(record.get("end_slot"))
-        or (record.get("state") == "firing" and "end_slot" in record),
+        "end_slot": is_count(record.get("end_slot")) or (record.get("state") == "firing" and "end_slot" in record),
         "time": isinstance(record.get("time", 0), str | None),
         "features": isinstance(features, list) and all(map(_is_culprit, features)),
     }

@@ -89,9 +89,7 @@ def write_properties(path: Path, properties: Mapping[str, str]) -> None:
 
 
 def _escape(text: str) -> str:
-    return "".join(
-        char if " " <= char <= "~" and char != "\\" else "\\u" + _utf16_units(char) for char in text
-    )
+    return "".join(char if " " <= char <= "~" and char != "\\" else "\\u" + _utf16_units(char) for char in text)
 
 
 def _utf16_units(char: str) -> str:

@@ -108,9 +108,7 @@ class LocalBroker:
         configuration.write_properties(self._data / "logging.properties", configuration.LOGGING)
         if not self._storage.is_dir():
             self._format_storage(java, properties | self._properties)
-        self._process = TetheredProcess(
-            [*java, "kafka.Kafka", self._settings.name], self._data, self._console
-        )
+        self._process = TetheredProcess([*java, "kafka.Kafka", self._settings.name], self._data, self._console)
         deadline = time.monotonic() + _START_SECONDS
         while not answers(self._port):
             if not self._process.running:

@@ -33,9 +33,7 @@ class ConfigFile:
         """The cluster that it describes, under settings that already include its own."""
         try:
             if self.owners is None or self.name is None:
-                raise InputError(
-                    "it has no cluster name or no [owners] table: write it with `eigenwatch init`"
-                )
+                raise InputError("it has no cluster name or no [owners] table: write it with `eigenwatch init`")
             for setting, laid_out in (("nodes", len(self.owners)), ("topology", self.graph_origin)):
                 if laid_out is not None and given.get(setting, laid_out) != laid_out:
                     raise InputError(

@@ -47,16 +47,12 @@ def _parse_edge_list(path: Path, text: str) -> "nx.Graph[str]":
     graph: nx.Graph[str] = nx.Graph()
     for number, line in enumerate(text.splitlines(), 1):
         content = line.partition("#")[0].partition("{")[0].strip()
-        names = [
-            name.strip() for name in re.split(r"[,;\t]" if re.search(r"[,;\t]", content) else r" +", content)
-        ]
+        names = [name.strip() for name in re.split(r"[,;\t]" if re.search(r"[,;\t]", content) else r" +", content)]
         if not content or (
             not graph and [name.lower() for name in names[:2]] in (["source", "target"], ["from", "to"])
         ):
             continue
         if len(names) < 2 or not all(names[:2]):
-            raise InputError(
-                f"{path}, line {number}: an edge needs two node names, but the line is {line[:60]!r}"
-            )
+            raise InputError(f"{path}, line {number}: an edge needs two node names, but the line is {line[:60]!r}")
         graph.add_edge(names[0], names[1])
     return graph

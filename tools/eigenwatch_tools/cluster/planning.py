@@ -25,9 +25,7 @@ def plan(name: str, features: Sequence[str], given: Mapping[str, Any], slots: in
     else:
         names, edges = read_graph(Path(kind))
         if given.get("nodes", len(names)) != len(names):
-            raise InputError(
-                f"{kind}: the graph has {len(names)} nodes, but nodes is set to {given['nodes']}"
-            )
+            raise InputError(f"{kind}: the graph has {len(names)} nodes, but nodes is set to {given['nodes']}")
         settings = choose_settings({**given, "nodes": len(names)}, len(features), slots)
     return Cluster(name, settings, deal(features, names), edges)
 
@@ -38,9 +36,7 @@ def plan_for_trace(
     """Looks ahead as far as the defaults depend on. Gives the trace back from its start."""
     trace, slots = measure(trace, given["train"] + 1 if "train" in given else 3 * USUAL_TRAIN)
     given = ({"slot": trace.slot} if trace.slot else {}) | dict(given)
-    cluster = (
-        config.cluster(given, name) if config and config.owners else plan(name, trace.features, given, slots)
-    )
+    cluster = config.cluster(given, name) if config and config.owners else plan(name, trace.features, given, slots)
     require_longer(source, slots, cluster.settings.train)
     return cluster, trace
 

@@ -39,13 +39,9 @@ async def create_topics(cluster: Cluster, broker: kafka.Broker) -> int:
             if name not in existing
         ]
         for start in range(0, len(missing), _AT_ONCE):
-            for name, code, message in (
-                await admin.create_topics(missing[start : start + _AT_ONCE])
-            ).topic_errors:
+            for name, code, message in (await admin.create_topics(missing[start : start + _AT_ONCE])).topic_errors:
                 if code not in (0, TopicAlreadyExistsError.errno):
-                    raise RunError(
-                        f"the broker would not create topic {name}: {message or for_code(code).message}"
-                    )
+                    raise RunError(f"the broker would not create topic {name}: {message or for_code(code).message}")
         for _ in range(300):
             if {topic.name for topic in missing} <= set(await admin.list_topics()):
                 return len(missing)

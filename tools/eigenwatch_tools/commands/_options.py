@@ -35,11 +35,7 @@ def settings_options(*names: str) -> Callable[[Command], Command]:
 
 
 def config_option(*, required: bool) -> Callable[[Command], Command]:
-    text = (
-        "The cluster's configuration, from `eigenwatch init`."
-        if required
-        else "Take settings from this file."
-    )
+    text = "The cluster's configuration, from `eigenwatch init`." if required else "Take settings from this file."
     return click.option(
         "--config",
         metavar="FILE",
@@ -50,9 +46,7 @@ def config_option(*, required: bool) -> Callable[[Command], Command]:
     )
 
 
-broker_option = click.option(
-    "--broker", metavar="HOST:PORT", help="Kafka's address. Default: the configuration's."
-)
+broker_option = click.option("--broker", metavar="HOST:PORT", help="Kafka's address. Default: the configuration's.")
 
 
 def _parse_speed(_context: click.Context, _parameter: click.Parameter, text: str) -> float | None:

@@ -25,13 +25,9 @@ _PATIENCE = 2.0  # seconds that a line waits for the last nodes' records
 
 @click.command("alerts")
 @options.config_option(required=True)
-@click.option(
-    "--node", "named", metavar="NAME", multiple=True, help="Only this node's alerts. May be repeated."
-)
+@click.option("--node", "named", metavar="NAME", multiple=True, help="Only this node's alerts. May be repeated.")
 @click.option("--json", "as_json", is_flag=True, help="Print each record, one a line.")
-@click.option(
-    "--from-start", is_flag=True, help="Begin with the oldest alert that is kept, not with the next."
-)
+@click.option("--from-start", is_flag=True, help="Begin with the oldest alert that is kept, not with the next.")
 @click.option("--until-end", is_flag=True, help="Exit when the replayed trace has been judged to its end.")
 @options.broker_option
 def command(
@@ -41,9 +37,7 @@ def command(
     start_logging()
     cluster, broker = options.configured(config, flags)
     with suppress(KeyboardInterrupt):
-        tasks.run(
-            _print(cluster, broker, options.known_nodes(cluster, named), as_json, from_start, until_end)
-        )
+        tasks.run(_print(cluster, broker, options.known_nodes(cluster, named), as_json, from_start, until_end))
 
 
 async def _print(

@@ -32,9 +32,7 @@ from eigenwatch_tools.traces import Slots, Trace, open_trace
 )
 @click.option("--out", metavar="FILE", default="-", help="Write to this file, not to standard output.")
 @reading_options
-def command(
-    traces: tuple[str, ...], slot: str | None, label_column: str | None, out: str, **flags: Any
-) -> None:
+def command(traces: tuple[str, ...], slot: str | None, label_column: str | None, out: str, **flags: Any) -> None:
     """Print a trace's slots as CSV: the time, then each feature.
 
     TRACE is a packet capture, a Kyoto day file or a table of numbers; - is standard input.

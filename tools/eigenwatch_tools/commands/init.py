@@ -19,13 +19,9 @@ from eigenwatch_tools.logs import note, start_logging
 
 @click.command("init")
 @click.argument("traces", metavar="[TRACE]...", nargs=-1)
-@click.option(
-    "--out", metavar="FILE", type=Path, help="Where to write the configuration. Default: cluster.toml."
-)
+@click.option("--out", metavar="FILE", type=Path, help="Where to write the configuration. Default: cluster.toml.")
 @click.option("--features", metavar="NAME,NAME,...", help="The features' names, in place of a trace.")
-@click.option(
-    "--cluster", "name", metavar="NAME", help="The start of the topics' names. Default: eigenwatch."
-)
+@click.option("--cluster", "name", metavar="NAME", help="The start of the topics' names. Default: eigenwatch.")
 @options.broker_option
 @options.config_option(required=False)
 @options.settings_options()
@@ -52,9 +48,7 @@ def command(
     if out is not None and any(out.resolve() == Path(trace).resolve() for trace in traces):
         raise InputError(f"--out {out}: that would overwrite the trace")
     if traces:
-        trace, slots = measure(
-            options.read_trace(traces, given, flags), 1 if "train" in given else 3 * USUAL_TRAIN
-        )
+        trace, slots = measure(options.read_trace(traces, given, flags), 1 if "train" in given else 3 * USUAL_TRAIN)
         cluster = plan(name, trace.features, ({"slot": trace.slot} if trace.slot else {}) | given, slots)
     elif features:
         cluster = plan(name, _names(features), given)

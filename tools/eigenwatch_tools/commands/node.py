@@ -19,9 +19,7 @@ from eigenwatch_tools.logs import start_logging
 @click.command("node")
 @click.argument("names", metavar="[NODE]...", nargs=-1)
 @options.config_option(required=True)
-@click.option(
-    "--shard", metavar="I/N", envvar="EIGENWATCH_SHARD", help="Host share I (from 0) of N of the nodes."
-)
+@click.option("--shard", metavar="I/N", envvar="EIGENWATCH_SHARD", help="Host share I (from 0) of N of the nodes.")
 @click.option("--node", "named", metavar="NAME", multiple=True, help="Host this node. May be repeated.")
 @options.broker_option
 @options.settings_options()

@@ -28,9 +28,7 @@ from eigenwatch_tools.runs.on_kafka import on_kafka
 
 @click.command("run")
 @click.argument("traces", metavar="TRACE...", nargs=-1, required=True)
-@click.option(
-    "--out", metavar="DIR", type=Path, required=True, help="The folder for the results and the report."
-)
+@click.option("--out", metavar="DIR", type=Path, required=True, help="The folder for the results and the report.")
 @click.option(
     "--broker",
     metavar="embedded|local|HOST:PORT",
@@ -73,9 +71,7 @@ def command(
     broker = options.chosen(broker, config.broker if config else None, "broker") or "embedded"
     name = options.chosen(name, None, "cluster") or f"run-{secrets.token_hex(4)}"
     given = options.given_settings(flags, config)
-    cluster, trace = plan_for_trace(
-        name, options.read_trace(traces, given, flags), ", ".join(traces), given, config
-    )
+    cluster, trace = plan_for_trace(name, options.read_trace(traces, given, flags), ", ".join(traces), given, config)
     rows, interval = rows_of(trace, cluster), slot_interval(cluster, speed)
     with (
         _kafka("embedded" if central else broker) as kafka,
@@ -89,9 +85,7 @@ def command(
             totals = tasks.run(in_process.embedded(cluster, Replay(cluster, rows, interval), files.add))
         else:
             workers = min(workers, len(cluster.nodes))
-            totals = tasks.run(
-                on_kafka(cluster, kafka, workers, out, Replay(cluster, rows, interval), files.add)
-            )
+            totals = tasks.run(on_kafka(cluster, kafka, workers, out, Replay(cluster, rows, interval), files.add))
     files.write_summary(totals, traces)
     note(
         f"{totals.slots:,} slots, {files.windows:,} windows and {files.incidents:,} incidents "

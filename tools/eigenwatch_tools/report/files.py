@@ -17,9 +17,7 @@ def read_view(out: Path) -> View:
         builder = ViewBuilder(orjson.loads(summary.read()))
     with _reading(out / "scores.csv") as scores:
         for row in csv.DictReader(scores):
-            builder.add_score(
-                int(row["slot"]), _number(row["time"]), _number(row["score"]), row["alarm"] == "1"
-            )
+            builder.add_score(int(row["slot"]), _number(row["time"]), _number(row["score"]), row["alarm"] == "1")
     with _reading(out / "windows.jsonl") as windows:
         for line in windows:
             builder.add_window(orjson.loads(line))

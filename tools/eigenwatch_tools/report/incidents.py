@@ -64,9 +64,7 @@ class _Incident:
 
     def view(self) -> dict[str, Any]:
         records = sorted(self._by_node.values(), key=_share, reverse=True)
-        features = [
-            {**feature, "node": record["node"]} for record in records for feature in record["features"]
-        ]
+        features = [{**feature, "node": record["node"]} for record in records for feature in record["features"]]
         return {
             "id": self._verdict["incident"],
             **{key: self._verdict.get(key) for key in _VERDICT},

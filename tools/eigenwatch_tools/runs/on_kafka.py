@@ -26,7 +26,7 @@ async def on_kafka(
 ) -> Totals:
     await create_topics(cluster, broker)
     await require_unused(cluster, broker)
-    config = folder.absolute() / "cluster.toml"
+    config = folder / "cluster.toml"
     write_config(config, cluster, broker.address, SETTINGS)
     progress = Progress(cluster)
     topics = [cluster.topics.verdicts, *map(cluster.topics.alerts, cluster.nodes)]
@@ -66,8 +66,6 @@ async def _watch(workers: Sequence[tuple[TetheredProcess, Path]]) -> None:
     while True:
         for process, log in workers:
             if not process.running:
-                last_words = "".join(
-                    f": {line}" for line in log.read_text(errors="replace").splitlines()[-1:]
-                )
+                last_words = "".join(f": {line}" for line in log.read_text(errors="replace").splitlines()[-1:])
                 raise RunError(f"a worker stopped{last_words}. See {log}")
         await asyncio.sleep(0.2)

@@ -100,9 +100,7 @@ class Source:
                 stream = self._decompressed(io.BufferedReader(_Metered(file, self)))
                 yield from _in_blocks(stream, lambda: self.size is None and _would_wait(file))
         except EOFError:
-            raise CutOffError(
-                f"{self.name}: the compressed data is cut off at byte {self.bytes_read}"
-            ) from None
+            raise CutOffError(f"{self.name}: the compressed data is cut off at byte {self.bytes_read}") from None
         except (OSError, zlib.error, lzma.LZMAError) as error:
             damage = f"the compressed data is damaged before byte {self.bytes_read} ({error})"
             raise InputError(f"{self.name}: {getattr(error, 'strerror', None) or damage}") from None

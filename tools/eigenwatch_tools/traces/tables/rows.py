@@ -42,9 +42,7 @@ class RowParser:
             )
         except ValueError:
             return None
-        return (
-            table if table.shape == (len(lines), len(self._parsers)) and not np.isinf(table).any() else None
-        )
+        return table if table.shape == (len(lines), len(self._parsers)) and not np.isinf(table).any() else None
 
     def _parse_line(self, number: int, line: str) -> list[float]:
         try:
