@@ -15,9 +15,9 @@ from eigenwatch.errors import InputError
 from eigenwatch_tools import tasks
 from eigenwatch_tools.broker import LocalBroker
 from eigenwatch_tools.cluster.config_file import ConfigFile
-from eigenwatch_tools.cluster.planning import describe, plan_for_trace
+from eigenwatch_tools.cluster.planning import describe
 from eigenwatch_tools.commands import _options as options
-from eigenwatch_tools.commands._reading import reading_options
+from eigenwatch_tools.commands._setup import require_inputs_spared, set_up, setup_options
 from eigenwatch_tools.logs import note, show, start_logging
 from eigenwatch_tools.replay import Replay, rows_of, slot_interval
 from eigenwatch_tools.report import write_report
@@ -45,9 +45,7 @@ from eigenwatch_tools.runs.on_kafka import on_kafka
 @click.option("--central", is_flag=True, help="Do the same mathematics in one place, with no agents.")
 @click.option("--cluster", "name", metavar="NAME", help="The start of the topics' names. Default: a new one.")
 @options.speed_option
-@options.config_option(required=False)
-@options.settings_options()
-@reading_options
+@setup_options
 def command(
     traces: tuple[str, ...],
     out: Path,
@@ -66,12 +64,10 @@ def command(
     start_logging()
     if central and broker not in (None, "embedded"):
         raise InputError("--central uses no broker: leave out one of --central and --broker")
-    if {Path(trace).resolve() for trace in traces} & {(out / file).resolve() for file in FILES}:
-        raise InputError(f"--out {out}: the results would overwrite the trace")
+    require_inputs_spared(traces, out, FILES)
     broker = options.chosen(broker, config.broker if config else None, "broker") or "embedded"
     name = options.chosen(name, None, "cluster") or f"run-{secrets.token_hex(4)}"
-    given = options.given_settings(flags, config)
-    cluster, trace = plan_for_trace(name, options.read_trace(traces, given, flags), ", ".join(traces), given, config)
+    cluster, trace = set_up(name, traces, config, flags)
     rows, interval = rows_of(trace, cluster), slot_interval(cluster, speed)
     with (
         _kafka("embedded" if central else broker) as kafka,
