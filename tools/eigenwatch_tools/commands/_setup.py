@@ -28,4 +28,4 @@ def set_up(
 
 def require_inputs_spared(inputs: Iterable[str | Path], out: Path, files: Iterable[str]) -> None:
     if {Path(path).resolve() for path in inputs} & {(out / file).resolve() for file in files}:
-        raise InputError(f"--out {out}: the results would overwrite the trace")
+        raise InputError(f"--out {out}: the results would overwrite the trace or another input")

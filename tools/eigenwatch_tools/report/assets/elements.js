@@ -21,3 +21,7 @@ function panel(title, hint, ...children) {
   const heading = html("header", {}, html("h2", {}, title), html("p", { class: "hint" }, hint));
   return html("section", { class: "panel" }, heading, children);
 }
+
+function tile(name, figure, detail, tone = "") {
+  return html("div", { class: `panel tile ${tone}` }, html("h2", {}, name), html("b", {}, figure), html("p", { class: "hint" }, detail));
+}

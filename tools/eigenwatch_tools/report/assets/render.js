@@ -68,8 +68,6 @@ function drawHeadline(view, timeline) {
   const { totals } = view;
   const peak = view.score.reduce((best, point) => (point.value > best.value ? point : best), view.score[0]);
   const kinds = Object.entries(totals.incidents).map(([kind, count]) => `${formatNumber(count)} ${kind}`);
-  const tile = (name, figure, detail, tone = "") =>
-    html("div", { class: `panel tile ${tone}` }, html("h2", {}, name), html("b", {}, figure), html("p", { class: "hint" }, detail));
   return html("div", { class: "tiles" },
     tile("Incidents", formatNumber(countIncidents(view)), kinds.join(" · ") || "all quiet", kinds.length ? "alarmed" : "quiet"),
     peak ? tile("Peak score", formatNumber(peak.value), `at slot ${formatNumber(peak.slot)}`) : null,

@@ -1,0 +1,72 @@
+"""`eigenwatch evaluate`: how well the detector does on a labelled trace."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from eigenwatch.errors import InputError
+from eigenwatch_tools.cluster.config_file import ConfigFile
+from eigenwatch_tools.cluster.planning import describe
+from eigenwatch_tools.commands._setup import require_inputs_spared, set_up, setup_options
+from eigenwatch_tools.evaluation.document import document_of
+from eigenwatch_tools.evaluation.files import FILES, prepare_folder, write_files
+from eigenwatch_tools.evaluation.intervals import read_intervals
+from eigenwatch_tools.evaluation.judging import judge
+from eigenwatch_tools.evaluation.labels import KYOTO_ATTACK_SHARE, Labels
+from eigenwatch_tools.evaluation.measures import measure
+from eigenwatch_tools.evaluation.text import cautions, figure_lines
+from eigenwatch_tools.logs import note, show, start_logging
+
+
+@click.command("evaluate")
+@click.argument("traces", metavar="TRACE...", nargs=-1, required=True)
+@click.option("--out", metavar="DIR", type=Path, help="The folder for evaluation.json and the plots, evaluation.html.")
+@click.option(
+    "--labels",
+    "labels_file",
+    metavar="FILE",
+    type=Path,
+    help="Events as START,END lines, in slots or times, in place of the trace's own labels.",
+)
+@click.option(
+    "--attack-share",
+    metavar="SHARE",
+    type=float,
+    help=f"The least share of attack connections that makes a Kyoto slot an attack. Default: {KYOTO_ATTACK_SHARE}.",
+)
+@setup_options
+def command(
+    traces: tuple[str, ...],
+    out: Path | None,
+    labels_file: Path | None,
+    attack_share: float | None,
+    config: ConfigFile | None,
+    **flags: Any,
+) -> None:
+    """Judge a labelled trace, and measure the verdicts against its labels.
+
+    TRACE is a table with a label column, a Kyoto day file, or any trace with --labels; - is standard input.
+    """
+    start_logging()
+    if attack_share is not None and not 0 < attack_share <= 1:
+        raise InputError(f"--attack-share is {attack_share:g}, but it must be above 0 and at most 1")
+    if attack_share is not None and labels_file:
+        raise InputError("--labels replaces the labels that --attack-share reads: leave out one of them")
+    intervals = read_intervals(labels_file) if labels_file else None
+    cluster, trace = set_up("evaluation", traces, config, flags)
+    labels = Labels(trace, ", ".join(traces), cluster.settings.train, intervals, attack_share)
+    if out:
+        require_inputs_spared([*traces, labels_file] if labels_file else traces, out, FILES)
+        prepare_folder(out)
+    note(describe(cluster))
+    judgement = judge(cluster, labels.trace)
+    document = document_of(measure(judgement, labels.truth()), cluster.settings, traces)
+    if outside := labels.intervals_outside():
+        others = f", as do {len(outside) - 1:,} more" * (len(outside) > 1)
+        note(f"{outside[0].place}: the event lies outside the trace{others}. Times with no zone are read as UTC.")
+    for caution in cautions(document):
+        note(caution)
+    if out:
+        note(f"The plots are in {write_files(out, document, judgement)}")
+    show("\n".join(figure_lines(document)))

@@ -1,0 +1,1 @@
+"""How well a detector's verdicts agree with a trace's labels."""

@@ -1,0 +1,62 @@
+"""The contents of evaluation.json. A figure that the labels cannot support is null."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from statistics import median
+
+from eigenwatch._settings import Settings
+from eigenwatch_tools.alerts.records import Document
+from eigenwatch_tools.evaluation.measures import Event, Measures, share
+
+
+def document_of(measures: Measures, settings: Settings, traces: Sequence[str]) -> Document:
+    curves, asked = measures.curves, settings.false_alarm_rate
+    delays = [event.delay for event in measures.events if event.delay is not None]
+    typical_delay = median(delays) if delays else None
+    return {
+        "schema": 1,
+        "trace": [Path(trace).name.encode(errors="replace").decode() for trace in traces],
+        "slots": {
+            "attack": measures.attack_slots,
+            "normal": measures.normal_slots,
+            "unlabelled": measures.unlabelled_slots,
+            "attack_in_baseline": measures.baseline_attack_slots,
+        },
+        "average_precision": curves and curves.average_precision,
+        "chance_precision": share(measures.attack_slots, measures.attack_slots + measures.normal_slots),
+        "roc_area": curves and curves.roc_area,
+        "hit_rate_at_asked_rate": curves and curves.hit_rate_at(asked),
+        "hit_rate": share(measures.hits, measures.attack_slots),
+        "precision": share(measures.hits, measures.hits + measures.false_alarms),
+        "false_alarms": {
+            "asked": asked,
+            "got": share(measures.false_alarms, measures.normal_slots),
+            "slots": measures.false_alarms,
+        },
+        "events": {
+            "total": len(measures.events),
+            "caught": len(delays),
+            "in_an_incident": sum(bool(event.incidents) for event in measures.events),
+        },
+        "delay": {
+            "median_slots": typical_delay,
+            "longest_slots": max(delays, default=None),
+            "median_seconds": None if typical_delay is None or not settings.slot else typical_delay * settings.slot,
+        },
+        "incidents": {"total": len(measures.incidents), "outside_events": len(measures.false_incidents)},
+        "settings": settings.as_written(),
+        "each_event": [_event(event) for event in measures.events],
+        "curves": curves and {name: values.tolist() for name, values in vars(curves.thinned()).items()},
+    }
+
+
+def _event(event: Event) -> Document:
+    named = (incident.top_feature("firing") for incident in event.incidents if incident.kind == "residual")
+    return {
+        "start_slot": event.start,
+        "end_slot": event.end,
+        "delay_slots": event.delay,
+        "peak_score": event.peak_score,
+        "incidents": len(event.incidents),
+        "top_feature": next(named, None),
+    }
