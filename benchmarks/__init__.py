@@ -1,0 +1,1 @@
+"""Measurements of eigenwatch. Each runs from a clone, as `python -m benchmarks.NAME`."""

@@ -1,0 +1,1 @@
+"""How well eigenwatch and its peers detect the events in a folder of labelled series."""
