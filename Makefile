@@ -4,7 +4,7 @@ BIN := .venv/bin
 DEMO_TRACE := out/demo.pcap.gz
 LOCK := $(UV) pip compile pyproject.toml --universal --python-version 3.11 --no-header --quiet
 
-.PHONY: demo test lint lock
+.PHONY: demo test lint lock paper
 
 # Find the flood in a made-up trace, or run on your own: make demo TRACE=capture.pcap.gz
 demo: .venv/runtime-installed
@@ -25,6 +25,11 @@ lint: .venv/test-installed
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+
+# Redo the paper's experiments: make paper DATA=folder
+paper: .venv/test-installed
+	$(if $(DATA),,$(error Name the data folder that docs/paper.md describes: make paper DATA=folder))
+	$(BIN)/python -m benchmarks.paper "$(DATA)" --out out/paper
 
 # Keeps the locked versions that still fit pyproject.toml. To renew them all, delete both locks first.
 lock: | $(BIN)/pip
