@@ -10,6 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
+from eigenwatch._node.central import run_central
+from eigenwatch._node.events import Alert, Scores
+from eigenwatch_tools.cluster.planning import plan
+
 COMMAND = [sys.executable, "-m", "eigenwatch_tools"]
 
 
@@ -82,3 +86,38 @@ def read_results(out: Path):
 def run(trace, out, *flags, **options):
     eigenwatch("run", trace, "--out", out, *flags, **options)
     return read_results(out)
+
+
+@dataclass
+class Incident:
+    firing: Alert
+    resolved: Alert | None = None
+
+    def __post_init__(self):
+        self.kind, self.start = self.firing.kind, self.firing.start_slot
+
+    @property
+    def end(self):
+        return self.resolved and self.resolved.end_slot
+
+
+@dataclass
+class Watched:
+    scores: np.ndarray  # by slot; 0 in the baseline
+    incidents: list
+
+
+def watch(data, names=None, run_length=4096, **settings):
+    """A central run in this process, with one node."""
+    events = []
+    cluster = plan("test", names or [f"f{i}" for i in range(data.shape[1])], {"nodes": 1, **settings}, len(data))
+    run_central(cluster, [(data[i : i + run_length], None) for i in range(0, len(data), run_length)], events.append)
+    scores, incidents = np.zeros(len(data)), {}
+    for event in events:
+        if isinstance(event, Scores):
+            scores[event.slots] = event.score
+        elif isinstance(event, Alert) and event.state == "firing":
+            incidents[event.kind, event.start_slot] = Incident(event)
+        elif isinstance(event, Alert):
+            incidents[event.kind, event.start_slot].resolved = event
+    return Watched(scores, list(incidents.values()))

@@ -59,7 +59,7 @@ class Settings:
         )
     )
     window: int = field(
-        metadata=_about(_whole(2, MAX_SLOTS), "SLOTS", "The window's length. Default: a quarter of train, up to 2400.")
+        metadata=_about(_whole(2, MAX_SLOTS), "SLOTS", "The window's length. Default: half of train, up to 2400.")
     )
     hop: int = field(
         metadata=_about(_whole(1, MAX_SLOTS), "SLOTS", "The step between windows. Default: a tenth of the window.")
@@ -84,19 +84,36 @@ class Settings:
         metadata=_about(_one_of("block", "power"), "block|power", "How components are found."),
     )
     scale: str = field(
-        default="standard",
-        metadata=_about(_one_of("standard", "none"), "standard|none", "How features are scaled."),
+        metadata=_about(
+            _one_of("robust", "standard", "none"),
+            "robust|standard|none",
+            "How features are scaled. Default: robust for the adaptive detector, else standard.",
+        )
     )
     max_dimension: int = field(
         default=16, metadata=_about(_whole(1, 256), "K", "The largest subspace dimension that getESD tries.")
     )
     epsilon: float = field(default=0.001, metadata=_about(_fraction, "NUMBER", "The margin in getESD's stop rule."))
     baseline: str = field(
-        default="fixed",
-        metadata=_about(_one_of("fixed", "rolling"), "fixed|rolling", "Whether normal follows drift."),
+        metadata=_about(
+            _one_of("rolling", "fixed"),
+            "rolling|fixed",
+            "Whether normal follows drift. Default: rolling for the adaptive detector, else fixed.",
+        )
+    )
+    baseline_from: str | None = field(
+        default=None, metadata=_about(str, "TRACE", "Learn the first baseline from this known-good trace.")
+    )
+    accept_after: int = field(
+        metadata=_about(
+            _whole(1, 10**9),
+            "SLOTS",
+            "A change that lasts this long becomes normal. Default: 1000 slots or 10 minutes, whichever is longer.",
+        )
     )
     detector: str = field(
-        default="esd", metadata=_about(_one_of("esd", "variance"), "esd|variance", "How a slot is scored.")
+        default="adaptive",
+        metadata=_about(_one_of("adaptive", "esd", "variance"), "adaptive|esd|variance", "How a slot is scored."),
     )
     false_alarm_rate: float = field(
         default=0.01, metadata=_about(_fraction, "SHARE", "The share of normal slots that may alarm.")
@@ -117,6 +134,11 @@ class Settings:
         default=60.0,
         metadata=_about(parse_duration, "TIME", "How long the others wait for a silent node.", shapes_results=False),
     )
+
+    @property
+    def first_slot(self) -> int:
+        """A separate baseline comes before the trace, whose own slots count from 0."""
+        return -self.train if self.baseline_from else 0
 
     def as_written(self) -> dict[str, Any]:
         """Each setting that has a value, in the form that people write."""
@@ -151,8 +173,12 @@ def choose_settings(given: Mapping[str, Any], features: int, slots: int | None) 
     chosen = dict(given)
     chosen.setdefault("train", USUAL_TRAIN if slots is None else max(2, min(slots // 3, USUAL_TRAIN)))
     train = chosen["train"]
-    chosen.setdefault("window", min(max(train // 4, min(train, 32)), USUAL_TRAIN))
+    chosen.setdefault("window", min(max(train // 2, min(train, 32)), USUAL_TRAIN))
     chosen.setdefault("hop", max(chosen["window"] // 10, 1))
+    adaptive = chosen.get("detector", "adaptive") == "adaptive"
+    chosen.setdefault("scale", "robust" if adaptive else "standard")
+    chosen.setdefault("baseline", "rolling" if adaptive else "fixed")
+    chosen.setdefault("accept_after", max(1000, round(600 / chosen.get("slot", math.inf))))
     chosen.setdefault("nodes", min(features, 100))
     if chosen["nodes"] > features:
         raise InputError(f"{chosen['nodes']} nodes cannot share {features} features: each node needs at least one")

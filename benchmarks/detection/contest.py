@@ -43,7 +43,7 @@ def contest(series: Series, own: Sequence[str], peers: Sequence[Peer], seed: int
 
 def _run_own(series: Series, settings: Mapping[str, str]) -> tuple[Measures, Array]:
     source = str(series.path)
-    cluster, trace = plan_for_trace("benchmark", series.open(), source, {**settings, "train": series.train})
+    cluster, trace, _ = plan_for_trace("benchmark", series.open(), {**settings, "train": series.train})
     labels = Labels(trace, source, series.train)
     judgement = judge(cluster, labels.trace)
     truth = labels.truth()

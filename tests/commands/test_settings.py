@@ -60,7 +60,7 @@ def test_an_unreachable_broker(listening, trace, tmp_path):
         assert f"no Kafka broker answers at {address}" in refusal("run", trace, "--out", tmp_path, "--broker", address)
 
 
-@pytest.mark.parametrize("detector", ["esd", "variance"])
+@pytest.mark.parametrize("detector", ["adaptive", "esd", "variance"])
 @pytest.mark.parametrize("varying", [0, 1, 3])
 def test_constant_and_duplicated_features_run(detector, varying, tmp_path):
     sources = traffic(flood=slice(0))[:, :varying]
@@ -101,3 +101,17 @@ def test_a_bad_configuration_names_the_file_and_cause(text, words, tmp_path):
     (tmp_path / "c.toml").write_text(text)
     with pytest.raises(InputError, match=f"c.toml.*{words}"):
         read_config(tmp_path / "c.toml")
+
+
+def test_a_separate_baseline_lets_the_very_first_slots_alarm(tmp_path):
+    data = traffic(slots=1100, flood=slice(600, 700))
+    good, trace = write_table(tmp_path / "good.csv", data[:600]), write_table(tmp_path / "trace.csv", data[600:])
+    results = run(trace, tmp_path / "embedded", "--baseline-from", good)
+    assert results.scores["slot"].tolist() == list(range(500))
+    assert results.scores["alarm"][:100].all()
+    assert results.scores["alarm"][300:].mean() < 0.05
+    assert (results.summary["slots"], results.summary["settings"]["train"]) == (500, 600)
+    assert (results.windows[0]["start"], results.alerts[0]["start_slot"]) == (0, 0)
+    assert run(trace, tmp_path / "central", "--baseline-from", good, "--central").alerts == results.alerts
+    narrow = write_table(tmp_path / "narrow.csv", data[:600, :5])
+    assert "known-good trace has no feature 'f5'" in refusal("run", trace, "--out", tmp_path, "--baseline-from", narrow)

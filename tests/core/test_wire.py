@@ -45,7 +45,7 @@ def test_null_nan_infinity_and_an_absent_feature_are_all_missing():
         (b"[]", "not a JSON object"),
         (b'{"schema": 2, "slot": 0, "values": {"a": 1}}', "schema is 2"),
         (b'{"schema": 1, "node": "m", "slot": 0, "values": {"a": 1}}', "for node 'm'"),
-        (b'{"schema": 1, "slot": -1, "values": {"a": 1}}', "slot"),
+        (b'{"schema": 1, "slot": 0.5, "values": {"a": 1}}', "slot"),
         (b'{"schema": 1, "slot": 0, "values": {"c": 1}}', "does not own feature 'c'"),
         (b'{"schema": 1, "slot": 0, "values": {"a": "1"}}', "not a number"),
         (b'{"schema": 1, "slot": 0, "values": {"a": [1], "b": [1, 2]}}', "unequal"),

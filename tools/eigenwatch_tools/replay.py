@@ -1,6 +1,7 @@
 """Streams a trace into the nodes' feature topics: each node is sent its own columns and no others."""
 
 import asyncio
+import itertools
 import threading
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
@@ -25,23 +26,38 @@ _VALUES_PER_RECORD = 16_000
 _SECONDS_PER_RECORD = 0.2  # when paced: a record for each short slot would swamp the workers
 
 
-def rows_of(trace: Trace, cluster: Cluster) -> Iterator[Rows]:
-    """The trace with its columns in the cluster's order, and a progress bar where there is a terminal."""
+def rows_of(trace: Trace | None, cluster: Cluster, known_good: Trace | None = None) -> Iterator[Rows]:
+    """Every slot that the cluster is to get, from its first, with the columns in the cluster's order."""
+    parts = [] if trace is None else [_rows(trace, _columns(trace, cluster, "the trace"))]
+    if known_good is not None:
+        columns = _columns(known_good, cluster, "the known-good trace")
+        parts.insert(0, _first(cluster.settings.train, _rows(known_good, columns)))
+    return itertools.chain(*parts)
+
+
+def _columns(trace: Trace, cluster: Cluster, what: str) -> list[int]:
     place = {name: column for column, name in enumerate(trace.features)}
     for name in cluster.features:
         if name not in place:
-            raise InputError(f"the trace has no feature {name!r}, which cluster {cluster.name} expects")
-    for name in place.keys() - set(cluster.features):
-        raise InputError(f"no node of cluster {cluster.name} owns the trace's feature {name!r}")
-    columns = [place[name] for name in cluster.features]
+            raise InputError(f"{what} has no feature {name!r}, which the cluster expects")
+    for name in sorted(place.keys() - set(cluster.features)):
+        raise InputError(f"{what} has a feature {name!r}, which no node owns")
+    return [place[name] for name in cluster.features]
 
-    def rows() -> Iterator[Rows]:
-        with tqdm(total=trace.total_bytes, desc="replay", unit="B", unit_scale=True, disable=None, leave=False) as bar:
-            for run in trace.runs:
-                yield run.values[:, columns], run.times
-                bar.update(trace.bytes_read() - bar.n)
 
-    return rows()
+def _rows(trace: Trace, columns: list[int]) -> Iterator[Rows]:
+    """Shows a progress bar where there is a terminal."""
+    with tqdm(total=trace.total_bytes, desc="replay", unit="B", unit_scale=True, disable=None, leave=False) as bar:
+        for run in trace.runs:
+            yield run.values[:, columns], run.times
+            bar.update(trace.bytes_read() - bar.n)
+
+
+def _first(count: int, rows: Iterator[Rows]) -> Iterator[Rows]:
+    for values, times in rows:
+        yield values[:count], None if times is None else times[:count]
+        if (count := count - len(values)) <= 0:
+            return
 
 
 def slot_interval(cluster: Cluster, speed: float | None) -> float:
@@ -54,8 +70,9 @@ def slot_interval(cluster: Cluster, speed: float | None) -> float:
 
 
 class Replay:
-    def __init__(self, cluster: Cluster, rows: Iterator[Rows], interval: float) -> None:
-        self.slots = 0
+    def __init__(self, cluster: Cluster, rows: Iterator[Rows], interval: float, *, mark_end: bool = True) -> None:
+        self.slots = cluster.settings.first_slot  # the next slot's number, and in the end the trace's length
+        self._mark_end = mark_end
         self.started = 0.0
         self._cluster = cluster
         self._rows = rows
@@ -74,7 +91,8 @@ class Replay:
                 self.slots += len(values[rows])
                 await asyncio.sleep(self.started + self.slots * self._interval - time.monotonic())
                 await self._send_all(send, records)
-        await self._send_all(send, {node: encode_end(node, self.slots) for node in self._cluster.nodes})
+        if self._mark_end:
+            await self._send_all(send, {node: encode_end(node, self.slots) for node in self._cluster.nodes})
 
     async def into_kafka(self, broker: kafka.Broker) -> None:
         async with kafka.producer(broker) as producer:

@@ -15,9 +15,9 @@ from eigenwatch._wire.features import End, Run, usable
 
 def run_central(cluster: Cluster, runs: Iterable[tuple[Array, Array | None]], emit: Emit) -> None:
     """Judge runs of values and times, whose columns are in the order of `cluster.features`."""
-    feed = Feed(len(cluster.features), cluster.settings.lateness)
+    feed = Feed(len(cluster.features), cluster.settings.lateness, cluster.settings.first_slot)
     lane = Monitor(cluster.settings, cluster.owners, len(cluster.features), feed, emit).run()
-    source, count = iter(runs), 0
+    source, count = iter(runs), feed.cursor
     try:
         offer = next(lane)
         while True:

@@ -32,15 +32,22 @@ class Culprit:
     share: float
     observed: float | None
     expected: float | None
+    average: float | None
+
+
+@dataclass(frozen=True)
+class Moved:
+    component: int  # of the baseline, from 1
+    now: int  # the window's component that is most like it
 
 
 @dataclass(frozen=True, kw_only=True)
 class Alert:
     node: str
     kind: str
-    state: str
+    state: str = "firing"
     start_slot: int
-    end_slot: int | None
+    end_slot: int | None = None
     time: float | None
     score: float
     residual: float
@@ -49,6 +56,8 @@ class Alert:
     theta_max: float
     share: float
     features: tuple[Culprit, ...]
+    components: tuple[Moved, ...] = ()
+    detail: str | None = None
 
 
 Event = Scores | Window | Alert

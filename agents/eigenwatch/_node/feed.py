@@ -18,7 +18,7 @@ import numpy as np
 
 from eigenwatch._arrays import Array
 from eigenwatch._consensus.parcel import Parcel
-from eigenwatch._node.batch import Batch
+from eigenwatch._detect.batch import Batch
 from eigenwatch._node.inbox import Arrival, Inbox
 from eigenwatch._node.lanes import Lane, Signal
 from eigenwatch._wire.features import End, Run
@@ -32,8 +32,8 @@ Terms = Callable[[Batch], Array]
 
 
 class Feed:
-    def __init__(self, features: int, lateness: float) -> None:
-        self.cursor = 0
+    def __init__(self, features: int, lateness: float, first_slot: int) -> None:
+        self.cursor = first_slot
         self.finished = False
         self.members = 1
         self.now = 0.0
@@ -43,7 +43,7 @@ class Feed:
         self._lookahead = max(min(_LOOKAHEAD, _LOOKAHEAD_VALUES // features), 2 * _SHORT_HOLE)
         self._end: tuple[int, float] | None = None  # where the trace ends, and when that became known
         self._horizons: deque[tuple[float, int]] = deque()  # when others were seen to have reached which slot
-        self._overdue = 0  # others have had the slots before this one for too long
+        self._overdue = first_slot  # others have had the slots before this one for too long
         self._unread = 0
 
     @property

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenwatch._node.batch import Batch
+from eigenwatch._detect.batch import Batch
 from eigenwatch._wire.features import Run
 
 

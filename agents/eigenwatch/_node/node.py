@@ -20,7 +20,7 @@ class Node:
         self.feature_topic = cluster.topics.features(name)
         self._cluster = cluster
         self._columns = {feature: column for column, feature in enumerate(cluster.owners[name])}
-        self._feed = Feed(len(self._columns), cluster.settings.lateness)
+        self._feed = Feed(len(self._columns), cluster.settings.lateness, cluster.settings.first_slot)
         self._feed.members = len(cluster.nodes)
         self._feed.now = self._last_round = now
         self._links = Links(cluster, name)

@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike
 
 from eigenwatch._arrays import Array
 
+_ROUNDING = 1e-5  # degrees: the arccosine cannot tell a smaller angle from 0
+
 
 @dataclass(frozen=True)
 class Separation:
@@ -43,7 +45,7 @@ def separate(overlaps: Array, epsilon: float) -> tuple[Separation, bool]:
         k = len(angles) + 1
         cosines = np.linalg.svd(overlaps[:k, :k], compute_uv=False)
         angles.append(_degrees(cosines[-1]))
-        stopped = k > 1 and angles[-1] < angles[-2] and cosines[0] > 1 - epsilon
+        stopped = k > 1 and angles[-1] < angles[-2] - _ROUNDING and cosines[0] > 1 - epsilon
     if not angles:
         return Separation(0, 0.0, ()), False
     theta_max = max(angles)

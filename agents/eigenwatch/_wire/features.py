@@ -55,8 +55,8 @@ def decode(value: bytes, node: str, columns: dict[str, int], slot_length: float 
     record = load(value)
     if record.get("node", node) != node:
         raise BadRecord(f"it is for node {record['node']!r:.80}")
-    if not is_count(record.get("slot")):
-        raise BadRecord("its slot is not a whole number from 0")
+    if type(record.get("slot")) is not int or not is_count(abs(record["slot"])):
+        raise BadRecord("its slot is not a whole number")
     if record.get("end") is True:
         return End(record["slot"])
     given = record.get("values")

@@ -23,10 +23,15 @@ def _culprits(records: Sequence[Document]) -> str:
     named = [pair for rank, pair in enumerate(features[:_MOST_NAMED]) if pair[0]["share"] >= _LEAST_SHARE or not rank]
     return "; ".join(
         f"{feature['name']} at {node} ({feature['share']:.0%}): "
-        f"{_number(feature['observed'])}, expected {_number(feature['expected'])}"
+        f"{_observed(feature)}, expected {_number(feature['expected'])}"
         for feature, node in named
         if feature["share"] > 0
     )
+
+
+def _observed(feature: Document) -> str:
+    average = feature.get("average")
+    return f"averaging {_number(average)}" if isinstance(average, int | float) else _number(feature["observed"])
 
 
 def _number(value: float | None) -> str:

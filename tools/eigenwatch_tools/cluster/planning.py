@@ -8,7 +8,7 @@ from typing import Any
 
 from eigenwatch._cluster import Cluster, deal, numbered_nodes
 from eigenwatch._consensus import topology
-from eigenwatch._settings import USUAL_TRAIN, choose_settings
+from eigenwatch._settings import USUAL_TRAIN, Settings, choose_settings
 from eigenwatch.errors import InputError
 from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.cluster.graph_file import read_graph
@@ -31,14 +31,13 @@ def plan(name: str, features: Sequence[str], given: Mapping[str, Any], slots: in
 
 
 def plan_for_trace(
-    name: str, trace: Trace, source: str, given: Mapping[str, Any], config: ConfigFile | None = None
-) -> tuple[Cluster, Trace]:
-    """Looks ahead as far as the defaults depend on. Gives the trace back from its start."""
+    name: str, trace: Trace, given: Mapping[str, Any], config: ConfigFile | None = None
+) -> tuple[Cluster, Trace, int | None]:
+    """Looks ahead as far as the defaults depend on. Gives the trace back from its start, and its length if short."""
     trace, slots = measure(trace, given["train"] + 1 if "train" in given else 3 * USUAL_TRAIN)
     given = ({"slot": trace.slot} if trace.slot else {}) | dict(given)
     cluster = config.cluster(given, name) if config and config.owners else plan(name, trace.features, given, slots)
-    require_longer(source, slots, cluster.settings.train)
-    return cluster, trace
+    return cluster, trace, slots
 
 
 def measure(trace: Trace, most: int) -> tuple[Trace, int | None]:
@@ -52,8 +51,9 @@ def measure(trace: Trace, most: int) -> tuple[Trace, int | None]:
     return replace(trace, runs=iter(seen)), slots
 
 
-def require_longer(source: str, slots: int | None, train: int) -> None:
-    if slots is not None and slots <= train:
+def require_longer(source: str, slots: int | None, settings: Settings) -> None:
+    train = settings.train
+    if slots is not None and slots <= train and not settings.baseline_from:
         raise InputError(
             f"{source}: the trace has {slots} slot{'s' * (slots != 1)}, and the baseline alone takes {train}: "
             "give a longer trace, a smaller --train or a shorter --slot"

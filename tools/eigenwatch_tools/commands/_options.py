@@ -101,8 +101,9 @@ def known_nodes(cluster: Cluster, names: Sequence[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names)) or cluster.nodes
 
 
-def read_trace(paths: Sequence[str], given: Mapping[str, Any], flags: Mapping[str, Any]) -> Trace:
-    return open_trace(paths, read_options(given.get("slot"), given.get("label_column"), flags), note)
+def read_trace(paths: Sequence[str], given: Mapping[str, Any], flags: Mapping[str, Any], quiet: bool = False) -> Trace:
+    reading = read_options(given.get("slot"), given.get("label_column"), flags)
+    return open_trace(paths, reading, (lambda _: None) if quiet else note)
 
 
 def _flag(name: str) -> str:

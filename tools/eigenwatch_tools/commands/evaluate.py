@@ -54,13 +54,15 @@ def command(
     if attack_share is not None and labels_file:
         raise InputError("--labels replaces the labels that --attack-share reads: leave out one of them")
     intervals = read_intervals(labels_file) if labels_file else None
-    cluster, trace = set_up("evaluation", traces, config, flags)
-    labels = Labels(trace, ", ".join(traces), cluster.settings.train, intervals, attack_share)
+    cluster, trace, known_good = set_up("evaluation", traces, config, flags)
+    labels = Labels(
+        trace, ", ".join(traces), cluster.settings.first_slot + cluster.settings.train, intervals, attack_share
+    )
     if out:
-        require_inputs_spared([*traces, labels_file] if labels_file else traces, out, FILES)
+        require_inputs_spared([*traces, labels_file, flags["baseline_from"]], out, FILES)
         prepare_folder(out)
     note(describe(cluster))
-    judgement = judge(cluster, labels.trace)
+    judgement = judge(cluster, labels.trace, known_good)
     document = document_of(measure(judgement, labels.truth()), cluster.settings, traces)
     if outside := labels.intervals_outside():
         others = f", as do {len(outside) - 1:,} more" * (len(outside) > 1)

@@ -6,14 +6,14 @@ from typing import Any
 
 import click
 
-from eigenwatch._settings import USUAL_TRAIN
 from eigenwatch.errors import InputError
 from eigenwatch_tools import tasks
 from eigenwatch_tools.cluster.config_file import ConfigFile, write_config
-from eigenwatch_tools.cluster.planning import describe, measure, plan
+from eigenwatch_tools.cluster.planning import describe, plan, plan_for_trace
 from eigenwatch_tools.cluster.topic_setup import create_topics
 from eigenwatch_tools.commands import _options as options
 from eigenwatch_tools.commands._reading import reading_options
+from eigenwatch_tools.commands._setup import read_known_good
 from eigenwatch_tools.logs import note, start_logging
 
 
@@ -47,9 +47,9 @@ def command(
         raise InputError("give a TRACE or --features, not both")
     if out is not None and any(out.resolve() == Path(trace).resolve() for trace in traces):
         raise InputError(f"--out {out}: that would overwrite the trace")
-    if traces:
-        trace, slots = measure(options.read_trace(traces, given, flags), 1 if "train" in given else 3 * USUAL_TRAIN)
-        cluster = plan(name, trace.features, ({"slot": trace.slot} if trace.slot else {}) | given, slots)
+    known_good, given = read_known_good(given, flags) if traces or features or not config else (None, given)
+    if trace := (options.read_trace(traces, given, flags) if traces else None if features else known_good):
+        cluster, _, _ = plan_for_trace(name, trace, given)
     elif features:
         cluster = plan(name, _names(features), given)
     elif config is not None:
@@ -59,7 +59,7 @@ def command(
     created = tasks.run(create_topics(cluster, kafka))
     note(describe(cluster))
     note(f"Cluster {cluster.name} at {kafka.address}: {created} topics created.")
-    if out or traces or features:
+    if out or trace or features:
         write_config(out or Path("cluster.toml"), cluster, kafka.address, given)
         note(f"Its configuration is {out or 'cluster.toml'}")
 

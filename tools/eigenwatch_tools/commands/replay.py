@@ -4,36 +4,46 @@ from typing import Any
 
 import click
 
+from eigenwatch.errors import InputError
 from eigenwatch_tools import tasks
 from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.cluster.planning import measure, require_longer
 from eigenwatch_tools.commands import _options as options
 from eigenwatch_tools.commands._reading import reading_options
+from eigenwatch_tools.commands._setup import read_known_good
 from eigenwatch_tools.logs import note, start_logging
 from eigenwatch_tools.replay import Replay, require_unused, rows_of, slot_interval
 
 
 @click.command("replay")
-@click.argument("traces", metavar="TRACE...", nargs=-1, required=True)
+@click.argument("traces", metavar="[TRACE]...", nargs=-1)
 @options.config_option(required=True)
 @options.speed_option
 @options.broker_option
-@options.settings_options("slot", "label_column")
+@options.settings_options("slot", "label_column", "baseline_from")
 @reading_options
 def command(traces: tuple[str, ...], config: ConfigFile, speed: float | None, **flags: Any) -> None:
     """Stream each node's features into its topic, then mark the end of the trace.
 
-    TRACE is a packet capture, a Kyoto day file or a table of numbers; - is standard input.
+    TRACE is a packet capture, a Kyoto day file or a table of numbers; - is standard input. A cluster with
+    --baseline-from is first sent that trace. With no TRACE it is sent only that, and then waits for your collectors.
     """
     start_logging()
     cluster, broker = options.configured(config, flags)
-    trace = options.read_trace(traces, options.given_settings(flags, config), flags)
-    train = cluster.settings.train
-    if "-" not in traces:  # a live pipe must not be held back
-        trace, slots = measure(trace, train + 1)
-        require_longer(", ".join(traces), slots, train)
-    replay = Replay(cluster, rows_of(trace, cluster), slot_interval(cluster, speed))
+    given, source = options.given_settings(flags, config), ", ".join(traces)
+    if flags["baseline_from"] and "baseline_from" not in config.settings:
+        raise InputError(f"{config.path}: the cluster has no separate baseline: give --baseline-from to `init`")
+    known_good, _ = read_known_good(given, flags)
+    if not traces and known_good is None:
+        raise InputError("give a TRACE to replay")
+    trace = options.read_trace(traces, given, flags) if traces else None
+    if trace is not None and "-" not in traces:  # a live pipe must not be held back
+        trace, slots = measure(trace, cluster.settings.train + 1)
+        require_longer(source, slots, cluster.settings)
+    rows = rows_of(trace, cluster, known_good)
+    replay = Replay(cluster, rows, slot_interval(cluster, speed), mark_end=trace is not None)
     tasks.run(require_unused(cluster, broker))
     tasks.run(replay.into_kafka(broker))
-    require_longer(", ".join(traces), replay.slots, train)
-    note(f"{replay.slots:,} slots sent to the {len(cluster.nodes)} nodes of cluster {cluster.name}.")
+    require_longer(source, replay.slots, cluster.settings)
+    sent = replay.slots - cluster.settings.first_slot
+    note(f"{sent:,} slots sent to the {len(cluster.nodes)} nodes of cluster {cluster.name}.")

@@ -64,11 +64,11 @@ def command(
     start_logging()
     if central and broker not in (None, "embedded"):
         raise InputError("--central uses no broker: leave out one of --central and --broker")
-    require_inputs_spared(traces, out, FILES)
+    require_inputs_spared([*traces, flags["baseline_from"]], out, FILES)
     broker = options.chosen(broker, config.broker if config else None, "broker") or "embedded"
     name = options.chosen(name, None, "cluster") or f"run-{secrets.token_hex(4)}"
-    cluster, trace = set_up(name, traces, config, flags)
-    rows, interval = rows_of(trace, cluster), slot_interval(cluster, speed)
+    cluster, trace, known_good = set_up(name, traces, config, flags)
+    rows, interval = rows_of(trace, cluster, known_good), slot_interval(cluster, speed)
     with (
         _kafka("embedded" if central else broker) as kafka,
         RunFiles(out, cluster, show) as files,

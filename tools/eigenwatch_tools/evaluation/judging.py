@@ -47,7 +47,7 @@ class Judgement:
     incidents: list[Incident]
 
 
-def judge(cluster: Cluster, trace: Trace) -> Judgement:
+def judge(cluster: Cluster, trace: Trace, known_good: Trace | None = None) -> Judgement:
     """Reads the same records as `run` does, so that the two cannot differ."""
     columns: dict[str, list[Array]] = {"slot": [], "time": [], "score": []}
     incidents: dict[str, Incident] = {}
@@ -62,6 +62,6 @@ def judge(cluster: Cluster, trace: Trace) -> Judgement:
                 parts.append(np.array(verdict[name], dtype=float))
 
     with threadpool_limits(1):
-        in_process.central(cluster, rows_of(trace, cluster), 0, keep)
+        in_process.central(cluster, rows_of(trace, cluster, known_good), 0, keep)
     slots, times, scores = (np.concatenate([np.empty(0), *parts]) for parts in columns.values())
     return Judgement(slots.astype(np.int64), times, scores, sorted(incidents.values(), key=lambda one: one.start))

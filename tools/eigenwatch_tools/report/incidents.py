@@ -11,7 +11,7 @@ _MOST_NODES = 40
 _MOST_FEATURES = 12
 # An incident is counted twice only if this many others come between two of its records.
 _REMEMBERED_IDS = 20_000
-_VERDICT = ("kind", "state", "start_slot", "end_slot", "score", "residual", "threshold", "esd", "theta_max")
+_VERDICT = ("kind", "state", "start_slot", "end_slot", "score", "residual", "threshold", "esd", "theta_max", "detail")
 
 
 class Incidents:

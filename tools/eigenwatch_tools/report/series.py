@@ -17,13 +17,16 @@ class ThinnedSeries:
     def __init__(self, most_runs: int = 1500) -> None:
         self._most_runs = most_runs
         self._run_length = 1
+        self._ends: list[Point] = []
         self._extremes: dict[int, tuple[Point, Point]] = {}
 
     def add(self, slot: int, value: float | None, time: float | None = None) -> None:
         if value is None or math.isnan(value):
             return
         # JSON has no infinity.
-        self._keep(Point(slot, min(value, sys.float_info.max), time))
+        newest = Point(slot, min(value, sys.float_info.max), time)
+        self._ends = [*self._ends[:1], newest]
+        self._keep(newest)
         while len(self._extremes) > self._most_runs:
             points = self.points()
             self._run_length *= 2
@@ -33,7 +36,7 @@ class ThinnedSeries:
 
     def points(self) -> list[Point]:
         """In order of slot."""
-        kept = {point for pair in self._extremes.values() for point in pair}
+        kept = {point for pair in self._extremes.values() for point in pair} | set(self._ends)
         return sorted(kept, key=lambda point: (point.slot, point.value))
 
     def _keep(self, point: Point) -> None:

@@ -39,6 +39,7 @@ class RunFiles:
         self._show = show
         self._last_slot = -1
         self._last_window = dict.fromkeys(cluster.nodes, -1)
+        self._alert_places: list[tuple[tuple[int, str, str], int, int]] = []  # order, and the bytes in the file
         self._seen = SeenIds()
         self._window_groups = Gatherer(len(cluster.nodes), self._write_window)
         self._alert_groups = Gatherer(len(cluster.nodes), self._write_alerts)
@@ -62,6 +63,7 @@ class RunFiles:
         with self._files:
             self._window_groups.flush()
             self._alert_groups.flush()
+        self._sort_alerts()
 
     def add(self, record: Record) -> None:
         try:
@@ -111,6 +113,18 @@ class RunFiles:
 
     def _write_alerts(self, records: list[Document]) -> None:
         self.incidents += records[0]["state"] == "firing"
-        self._alerts.writelines(orjson.dumps(record) + b"\n" for record in records)
+        first, lines = records[0], b"".join(orjson.dumps(record) + b"\n" for record in records)
+        order = (first["end_slot"] or first["start_slot"], first["incident"], first["state"])
+        self._alert_places.append((order, self._alerts.tell(), len(lines)))
+        self._alerts.write(lines)
         self._alerts.flush()
         self._show(incident_line(records))
+
+    def _sort_alerts(self) -> None:
+        """By slot. The kinds are found side by side, so they arrive in an order that depends on timing."""
+        path, draft = self._folder / "alerts.jsonl", self._folder / ".alerts.jsonl.new"
+        with path.open("rb") as unsorted, draft.open("wb") as file:
+            for _, start, length in sorted(self._alert_places):
+                unsorted.seek(start)
+                file.write(unsorted.read(length))
+        draft.replace(path)

@@ -19,7 +19,7 @@ Output = Callable[[Record], None]
 
 
 def central(cluster: Cluster, rows: Iterator[Rows], interval: float, output: Output) -> Totals:
-    started, slots = time.monotonic(), 0
+    started, slots = time.monotonic(), cluster.settings.first_slot
 
     def paced() -> Iterator[Rows]:
         nonlocal slots

@@ -28,6 +28,7 @@ function describeVerdict(incident) {
   return [
     `Slots ${formatNumber(incident.start_slot)} ${until}`,
     ...Object.entries(figures).filter(([, value]) => value !== null).map(([name, value]) => `${name} ${formatNumber(value)}`),
+    ...(incident.detail ? [incident.detail] : []),
     `id ${incident.id}`,
   ].join(" · ");
 }
@@ -37,7 +38,7 @@ function drawFeatures(features) {
     html("td", {}, feature.name),
     html("td", { class: "hint" }, feature.node),
     html("td", { class: "share", style: `--share: ${100 * feature.share}%` }, formatShare(feature.share)),
-    html("td", {}, formatNumber(feature.observed)),
+    html("td", {}, formatNumber(feature.observed), feature.average == null ? "" : ` (averaging ${formatNumber(feature.average)})`),
     html("td", { class: "hint" }, formatNumber(feature.expected)));
   const headings = ["Feature", "Node", "Share", "Observed", "Expected"].map((name) => html("th", {}, name));
   return html("table", {}, html("tr", {}, headings), features.map(row));

@@ -1,0 +1,163 @@
+"""The default detector: a distance from normal, at three time scales.
+
+A slot is looked at alone, and in two moving averages: a spike shows in the first, a faint lasting shift in the
+last. Each scale has its own Gaussian model, with a full covariance inside the baseline's leading subspace and one
+variance for everything outside it. The score is the largest Mahalanobis distance over its threshold.
+
+All of this needs only coordinates and squared lengths, so judging takes the one all-reduce that agrees on the slots.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eigenwatch._arrays import Array
+from eigenwatch._detect.batch import Batch
+from eigenwatch._detect.scaling import Scaler
+from eigenwatch._detect.smoothing import moving_averages
+from eigenwatch._detect.verdicts import TIE_MARGIN, Evidence, Verdicts
+from eigenwatch._subspace.esd import principal_components
+from eigenwatch._subspace.exchange import Exchange, sum_all
+
+WEIGHTS = (1.0, 0.2, 0.03)  # of the newest slot, at each time scale
+MEMORY = 256  # slots after which even the slowest average has forgotten
+DIMENSION = 8
+
+_RIDGE = 0.01  # of the mean variance: no direction counts as quieter than this
+_PERSISTENCE = 2.5  # an average alarms in full only while the next faster one still shows 1/2.5 of its shift
+_TAIL = 20  # samples that a quantile needs beyond it; with fewer, the tail is extrapolated
+_CAUTION = 1.2  # the margin on a quantile, times the root of the number of independent values behind it
+_AIM = 0.85  # of the rate asked: new slots pass an estimated quantile a little more often than it says
+_DOUBT = 10.0  # mean variances: a component this strong is trusted with half of what it explains
+
+
+@dataclass(frozen=True)
+class Metric:
+    """The Gaussian models, one for each time scale."""
+
+    rows: Array  # this node's rows of the subspace
+    covariances: Array  # scales × k × k
+    outside: Array  # the variance in each other direction
+    mean_variances: Array  # over all directions
+
+    @staticmethod
+    def fit(rows: Array, coordinates: Array, totals: Array, features: int) -> "Metric":
+        """From the baseline's coordinates (scales × slots × k) and its total variance at each scale."""
+        dimension = rows.shape[1]
+        covariances = coordinates.transpose(0, 2, 1) @ coordinates / coordinates.shape[1]
+        outside = np.maximum(totals - np.trace(covariances, axis1=1, axis2=2), 0.0) / (features - dimension)
+        mean_variances = np.maximum(totals / features, 1e-12)
+        ridges = _RIDGE * mean_variances
+        return Metric(rows, covariances + ridges[:, None, None] * np.eye(dimension), outside + ridges, mean_variances)
+
+    def terms(self, averages: Array) -> Array:
+        """For each slot and scale: the coordinates, the squared length, and the product with the faster scale."""
+        products = np.stack([averages * averages, averages * _faster(averages)], axis=2).sum(axis=3)
+        terms = np.concatenate([averages @ self.rows, products], axis=2)
+        return terms.transpose(1, 0, 2).reshape(averages.shape[1], len(WEIGHTS) * terms.shape[2])
+
+    def split(self, sums: Array) -> tuple[Array, Array, Array]:
+        terms = sums.reshape(len(sums), len(WEIGHTS), self.rows.shape[1] + 2).transpose(1, 0, 2)
+        return terms[:, :, :-2], terms[:, :, -2], terms[:, :, -1]
+
+    def distances(self, sums: Array) -> tuple[Array, Array]:
+        """Slots × scales: each distance, and the part of it that the faster scale still bears out."""
+        coordinates, squares, products = self.split(sums)
+        weighted = coordinates @ np.linalg.inv(self.covariances)
+
+        def inner(other: Array, whole: Array) -> Array:
+            outside = whole - np.sum(coordinates * other, axis=2)
+            return np.sum(weighted * other, axis=2) + outside / self.outside[:, None]
+
+        distances = np.sqrt(np.maximum(inner(coordinates, squares), 0.0) + 1e-3)
+        borne_out = np.clip(_PERSISTENCE * inner(_faster(coordinates), products) / distances, 0.0, distances)
+        return distances.T, borne_out.T
+
+
+def _faster(series: Array) -> Array:
+    return series[[0, *range(len(series) - 1)]]
+
+
+def fit_metric(data: Array, rows: Array, features: int) -> Exchange[tuple[Metric, Array]]:
+    """Also gives the data's coordinates on all of `rows`."""
+    own_totals = np.sum(moving_averages(data, WEIGHTS) ** 2, axis=(1, 2)) / len(data)
+    coordinates, totals = yield from sum_all(data @ rows, own_totals)
+    averaged = moving_averages(coordinates[:, :DIMENSION], WEIGHTS)
+    return Metric.fit(rows[:, :DIMENSION], averaged, totals, features), coordinates
+
+
+def held_out_distances(data: Array, rows: Array, features: int, solver: str) -> Exchange[Array]:
+    """Each baseline slot's distances from a model that never saw it. A model's own slots would look too normal."""
+    odd_quarter = np.arange(len(data)) * 4 // len(data) % 2 == 1 if len(data) >= 4 else np.arange(len(data)) > 0
+    averages, count = moving_averages(data, WEIGHTS), min(DIMENSION, rows.shape[1])
+    distances = np.zeros((len(data), len(WEIGHTS)))
+    for held_out in (odd_quarter, ~odd_quarter):
+        half = yield from principal_components(data[~held_out], lambda _: count, solver, warm=rows[:, :count])
+        metric, _ = yield from fit_metric(data[~held_out], half.rows, features)
+        distances[held_out], _ = metric.distances((yield metric.terms(averages[:, held_out])))
+    return distances
+
+
+def set_thresholds(distances: Array, rate: float) -> Array:
+    """One for each scale, such that any of them is passed in `rate` of these slots."""
+    alone = np.array([_upper_quantile(column, rate) for column in distances.T])
+    # A slow average has few independent values, so its quantile is doubtful and gets a wider margin.
+    alone *= 1 + _CAUTION / np.sqrt(len(distances) * np.array(WEIGHTS))
+    together = alone * _upper_quantile((distances / alone).max(axis=1), _AIM * rate)
+    return np.maximum(together * TIE_MARGIN, 1.0)  # under one deviation from normal is never an alarm
+
+
+def _upper_quantile(values: Array, rate: float) -> float:
+    anchor = max(rate, min(_TAIL / len(values), 0.1))
+    quantile = np.quantile(values, 1 - anchor)
+    if anchor == rate:
+        return float(quantile)
+    excess = np.maximum(values - quantile, 0.0).mean() / anchor
+    return float(quantile + excess * np.log(anchor / rate))
+
+
+class AdaptiveJudge:
+    def __init__(self, scaler: Scaler, metric: Metric, thresholds: Array, recent: Array) -> None:
+        self._scaler = scaler
+        self._metric = metric
+        self._thresholds = thresholds
+        self._averages = moving_averages(recent[-MEMORY:], WEIGHTS)[:, -1] if len(recent) else None
+
+    def terms(self, scaled: Array) -> Array:
+        return self._metric.terms(moving_averages(scaled, WEIGHTS, self._averages))
+
+    def judge(self, batch: Batch, scaled: Array, sums: Array, esd: int) -> Exchange[Verdicts]:
+        yield from ()
+        averages = moving_averages(scaled, WEIGHTS, self._averages)
+        self._averages = averages[:, -1]
+        distances, borne_out = self._metric.distances(sums)
+        ratios = distances / self._thresholds
+        # What only lingers in an average is squeezed to under 1: still ranked above normal, but no alarm.
+        lingering = np.minimum(ratios, 20.0)
+        scores = np.maximum(borne_out / self._thresholds, 0.999 * lingering / (1 + lingering**8) ** 0.125)
+        coordinates, squares, _ = self._metric.split(sums)
+
+        def explain(row: int) -> Evidence:
+            scale = int(scores[row].argmax())
+            shares, expected = self._blame(scale, averages[scale, row], coordinates[scale, row], squares[scale, row])
+            return Evidence(
+                residual=scores[row, scale] * self._thresholds[scale],
+                threshold=self._thresholds[scale],
+                shares=shares,
+                observed=batch.values[row],
+                expected=self._scaler.invert(expected),
+                averages=self._scaler.invert(averages[scale, row]) if scale else None,
+            )
+
+        residual = np.sqrt(np.maximum(squares[0] - np.sum(coordinates[0] ** 2, axis=1), 0.0))
+        dimension = self._metric.rows.shape[1]
+        return Verdicts(batch, dimension, residual, scores.max(axis=1), distances, ratios.max(axis=1), explain)
+
+    def _blame(self, scale: int, own: Array, coordinates: Array, square: float) -> tuple[Array, Array]:
+        """Expected is what the strong components explain. A full projection would explain the anomaly away too."""
+        covariance = self._metric.covariances[scale]
+        doubt = _DOUBT * self._metric.mean_variances[scale] * np.eye(len(covariance))
+        explained = covariance @ np.linalg.solve(covariance + doubt, coordinates)
+        total = square - 2 * coordinates @ explained + explained @ explained
+        expected = self._metric.rows @ explained
+        return (own - expected) ** 2 / (total if total > 0 else 1.0), expected

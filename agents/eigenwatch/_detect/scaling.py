@@ -1,0 +1,77 @@
+"""How one node centres and scales its own features."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from eigenwatch._arrays import Array
+from eigenwatch._subspace.exchange import Exchange
+
+_LARGEST = 1e30  # the solver takes fourth powers
+_KNEE = 4.0  # spreads from the median at which `robust` turns from linear to logarithmic
+_DECILE_SPAN = 2.56  # from the first to the ninth decile of a Gaussian, in standard deviations
+_ALIKE = 0.4  # scatter of the spreads' logarithms up to which features count as being of one size
+_SMALLEST_MOVE = 0.5  # the least spread of a feature, as a part of its smallest move
+_CONSTANT_SPREAD = 0.01  # a feature that never moved has no spread, and any real move must stand out
+
+
+@dataclass(frozen=True)
+class Scaler:
+    centre: Array
+    spread: Array
+    weight: Array | None  # applied after compression; None where there is none
+    mean: Array  # of the baseline, after the steps above
+
+    def apply(self, values: Array) -> Array:
+        """A missing value stands at the baseline's mean."""
+        scaled = np.clip((values - self.centre) / self.spread, -_LARGEST, _LARGEST)
+        if self.weight is not None:
+            scaled = self.weight * _KNEE * np.arcsinh(scaled / _KNEE) - self.mean
+        return np.where(np.isnan(scaled), 0.0, scaled)
+
+    def invert(self, scaled: Array) -> Array:
+        if self.weight is not None:
+            scaled = _KNEE * np.sinh(np.clip((scaled + self.mean) / self.weight / _KNEE, -100, 100))
+        return self.centre + scaled * self.spread
+
+
+def fit_scaler(kind: str, baseline: Array) -> Exchange[Scaler]:
+    columns = [column[~np.isnan(column)] for column in baseline.T]
+    centre, spread = np.array([_place(kind, column) for column in columns]).T
+    if kind != "robust":
+        return Scaler(centre, spread, None, np.zeros(len(columns)))
+    varying = np.array([len(column) > 0 and np.ptp(column) > 0 for column in columns])
+    sizes = np.log(spread[varying])
+    fractional = sum(bool((column % 1).any()) for column in columns)
+    count, fractional, total, squares = yield np.array([len(sizes), fractional, sizes.sum(), sizes @ sizes])
+    weight = np.where(varying, _weights(spread, total / max(count, 1), squares / max(count, 1)), 1.0)
+    if fractional < 0.5 < count:
+        spread = np.maximum(spread, _SMALLEST_MOVE)  # these are counts, so even a constant one would move by 1
+    scaler = Scaler(centre, spread, weight, np.zeros(len(columns)))
+    known = np.maximum([len(column) for column in columns], 1)
+    return replace(scaler, mean=scaler.apply(baseline).sum(axis=0) / known)
+
+
+def _weights(spread: Array, mean: float, mean_square: float) -> Array:
+    """Features that are all of about one size keep their sizes: levelling them would only bend their components.
+
+    The means are those of all the nodes' logarithms of spreads.
+    """
+    kept = np.clip(2 - np.sqrt(max(mean_square - mean**2, 0.0)) / _ALIKE, 0.0, 1.0)
+    return np.exp(kept * np.clip(np.log(spread) - mean, -1.5, 1.5))
+
+
+def _place(kind: str, values: Array) -> tuple[float, float]:
+    """One feature's centre and spread."""
+    level = float(values[0]) if len(values) else 0.0
+    if (values == level).all():
+        return level, max(_CONSTANT_SPREAD * min(abs(level) or 1.0, 1.0), 1e-100) if kind == "robust" else 1.0
+    deviation = max(float(values.std()), 1e-100)
+    if kind != "robust":
+        return float(values.mean()), deviation if kind == "standard" else 1.0
+    low, median, high = np.quantile(values, [0.1, 0.5, 0.9])
+    if high > low:
+        return median, max((high - low) / _DECILE_SPAN, 1e-100)
+    # A feature that is nearly always the same, like a rare packet size: its smallest move is no great surprise.
+    moves = np.abs(values - median)
+    return median, max(deviation, _SMALLEST_MOVE * moves[moves > 0].min())

@@ -1,0 +1,110 @@
+"""Has the order or direction of the principal components changed? Judged from the whole curve of θk.
+
+θk alone cannot say: where the k-th and next eigenvalues nearly tie, it comes near 90° by chance. So it is weighed
+by the gap at k on both sides, and counted in standard errors:
+
+    strength = 2 · sin θk · √(baseline's gap · window's gap) / √(4/baseline's slots + 4/window's slots)
+
+with gaps as logarithms of ratios. For independent Gaussian slots this is about the size of a standard normal.
+Real traffic wanders far more, so each k's limit also clears whatever the baseline's own windows show.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eigenwatch._arrays import Array
+from eigenwatch._subspace.angles import angle_curve
+from eigenwatch._subspace.spectrum import RANK_CUTOFF, centre
+
+_LEAST_ANGLE = 45.0  # degrees: past this, a component has more in common with another than with itself
+_INSIDE = 0.75  # of a component's squared length
+_LEAST_STRENGTH = 4.5
+_CHANCE = 3.0
+_HEADROOM = 2.0  # over the strongest of the baseline's own windows
+_CLEAR_GAP = 1.0  # standard errors: past the last such gap there is only noise to compare
+_OWN_WINDOWS = 24
+
+
+@dataclass(frozen=True)
+class Rotation:
+    """The dimension at which a window departs most from the baseline."""
+
+    dimension: int
+    angle: float
+    strength: float
+    limit: float
+
+
+@dataclass(frozen=True)
+class StructureTest:
+    variances: Array  # the baseline's
+    slots: int
+    limits: Array  # for k = 1, 2, ... as far as is watched
+
+    @staticmethod
+    def fit(coordinates: Array, variances: Array, mean_variance: float, window: int) -> "StructureTest":
+        slots = len(coordinates)
+        # Only components that hold more than an average feature's variance: the weak ones drift all the time.
+        strong = variances[:-1] >= mean_variance
+        clear = np.flatnonzero(strong & (_gaps(variances) >= _CLEAR_GAP * _standard_error(slots, window)))
+        test = StructureTest(variances, slots, np.full(clear[-1] + 1 if len(clear) else 0, _LEAST_STRENGTH))
+        length = max(min(window, slots // 4), 2)
+        for start in np.unique(np.linspace(0, slots - length, _OWN_WINDOWS).astype(int)):
+            _, strengths = test._curve(*_components(coordinates[start : start + length]), length)
+            # What chance cannot explain is wandering, which adds up over a longer window instead of averaging out.
+            shown = _HEADROOM * (strengths + np.maximum(strengths - _CHANCE, 0.0))
+            test.limits[: len(shown)] = np.maximum(test.limits[: len(shown)], shown)
+        return test
+
+    @property
+    def components_needed(self) -> int:
+        return len(self.limits) + 1 if len(self.limits) else 0
+
+    def judge(self, variances: Array, overlaps: Array, slots: int) -> Rotation | None:
+        """The strongest rotation against its limit, if any angle is large enough to matter."""
+        angles, strengths = self._curve(variances, overlaps, slots)
+        # A component that leaves the normal subspace shows in the residual. This test is for those that stay.
+        inside = np.sum(overlaps[: self.components_needed, : len(angles)] ** 2, axis=0)
+        scores = np.where(
+            (angles > _LEAST_ANGLE) & (np.minimum.accumulate(inside) > _INSIDE),
+            strengths / self.limits[: len(angles)],
+            0.0,
+        )
+        if not scores.any():
+            return None
+        k = int(scores.argmax())
+        return Rotation(k + 1, float(angles[k]), float(strengths[k]), float(self.limits[k]))
+
+    def judge_coordinates(self, coordinates: Array) -> Rotation | None:
+        """The same, for slots given by their coordinates on the baseline's components."""
+        return self.judge(*_components(coordinates), len(coordinates))
+
+    def _curve(self, variances: Array, overlaps: Array, slots: int) -> tuple[Array, Array]:
+        count = max(min(len(self.limits), len(variances) - 1), 0)
+        angles = angle_curve(overlaps[:count, :count])
+        weights = 2 * np.sqrt(_gaps(self.variances)[:count] * _gaps(variances)[:count])
+        return angles, weights * np.sin(np.radians(angles)) / _standard_error(self.slots, slots)
+
+
+def moved_components(overlaps: Array, dimension: int) -> list[tuple[int, int]]:
+    """Baseline components that cross the cut at `dimension`, each with the window's closest. Counted from 1."""
+    inside = np.sum(overlaps[:, :dimension] ** 2, axis=1)
+    crossed = np.where(np.arange(len(inside)) < dimension, 1 - inside, inside)
+    moved = np.flatnonzero(crossed >= crossed.max() / 2)
+    return [(int(i) + 1, int(np.abs(overlaps[i]).argmax()) + 1) for i in moved]
+
+
+def _components(coordinates: Array) -> tuple[Array, Array]:
+    centred = centre(coordinates)
+    variances, vectors = np.linalg.eigh(centred.T @ centred)
+    order = np.flatnonzero(variances > RANK_CUTOFF * variances.max(initial=0.0))[::-1]
+    return variances[order], vectors[:, order]
+
+
+def _gaps(variances: Array) -> Array:
+    return np.maximum(-np.diff(np.log(variances)), 0.0)
+
+
+def _standard_error(baseline: int, window: int) -> float:
+    return float(np.sqrt(4 / baseline + 4 / window))

@@ -1,0 +1,49 @@
+"""What every detector says of a batch of slots."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from eigenwatch._arrays import Array
+from eigenwatch._detect.batch import Batch
+from eigenwatch._subspace.exchange import Exchange
+
+# Thresholds sit this far above their quantile, so that rounding cannot decide a tie.
+TIE_MARGIN = 1 + 1e-9
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Why a slot or a window alarmed. The arrays have an entry for each of this node's features."""
+
+    residual: float
+    threshold: float
+    shares: Array
+    observed: Array
+    expected: Array
+    averages: Array | None = None  # where it is a recent average that is unusual, more than the slot itself
+
+    @property
+    def score(self) -> float:
+        return self.residual / self.threshold
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    batch: Batch
+    dimension: int
+    residual: Array
+    score: Array
+    distances: Array  # slots × time scales, for thresholds that follow the traffic
+    taint: Array  # like the score, but it also counts what lingers of an event that is over
+    explain: Callable[[int], Evidence]
+
+
+class Judge(Protocol):
+    """Judges one hop's slots, in order."""
+
+    def terms(self, scaled: Array) -> Array:
+        """This node's terms for the slots that come next, a row for each. Changes nothing."""
+
+    def judge(self, batch: Batch, scaled: Array, sums: Array, esd: int) -> Exchange[Verdicts]:
+        """Takes the slots, given the sums of their terms."""

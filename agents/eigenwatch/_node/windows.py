@@ -1,0 +1,111 @@
+"""getESD-D on each window, and the structure incidents that follow from its angles."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from eigenwatch._arrays import Flags
+from eigenwatch._detect.batch import Batch
+from eigenwatch._detect.model import Model, deviations_of
+from eigenwatch._detect.structure import Rotation, moved_components
+from eigenwatch._detect.verdicts import Evidence
+from eigenwatch._node.events import Moved
+from eigenwatch._node.incidents import Announcer, Incident
+from eigenwatch._settings import Settings
+from eigenwatch._subspace.angles import Separation, separate
+from eigenwatch._subspace.esd import make_solver, until_stop
+from eigenwatch._subspace.exchange import Exchange, counted
+from eigenwatch._subspace.spectrum import Solver, Spectrum
+
+_ONSET = 10  # slots
+_STILL_ROTATED = 0.6  # of the limit: an open incident holds down to this score
+
+
+@dataclass
+class Windows:
+    """Windows are held against `reference`, which trails the model in use until the window has moved past its slots.
+
+    A baseline that shared slots with the window would rotate along with it, and hide the very change sought.
+    """
+
+    reference: Model
+    solver: Solver
+    successor: Model | None = None
+    successor_age: int = 0
+    open: Incident | None = None
+
+    @staticmethod
+    def against(model: Model, settings: Settings) -> "Windows":
+        return Windows(model, make_solver(settings.solver, model.rows[:, : settings.max_dimension]))
+
+    def succeed(self, model: Model, settings: Settings, *, at_once: bool) -> None:
+        if at_once:
+            self.reference, self.successor = model, None
+            self.solver = make_solver(settings.solver, model.rows[:, : settings.max_dimension])
+        elif self.successor is None or self.successor_age >= settings.window:
+            self.successor, self.successor_age = model, 0
+
+    def analyse(
+        self, window: Batch, calm: Flags, new_slots: int, limit: int, settings: Settings, announcer: Announcer
+    ) -> Exchange[tuple[Separation, int]]:
+        """The window's separation and the all-reduces that it took. `calm` marks the slots that did not alarm."""
+        self.successor_age += new_slots
+        # An open incident keeps its reference, until the change has lasted long enough to be the new normal.
+        held = self.open is not None and self.open.last - self.open.start < settings.window + settings.accept_after
+        if self.successor is not None and self.successor_age >= settings.window and not held:
+            self.succeed(self.successor, settings, at_once=True)
+        rows, test = self.reference.rows[:, :limit], self.reference.structure
+        needed = until_stop(rows.shape[1], settings.epsilon, at_least=test.components_needed if test else 0)
+        data = self.reference.scaler.apply(window.values)
+        spectrum, all_reduces = yield from counted(self.solver.solve(data, rows, needed, new_slots))
+        separation, _ = separate(spectrum.overlaps, settings.epsilon)
+        if test is None or 2 * len(window) < settings.window:
+            return separation, all_reduces
+        rotation = test.judge(spectrum.variances, spectrum.overlaps, len(window))
+        last, time = int(window.slots[-1]), window.times[-1]
+        calm = _away_from_alarms(calm)
+        if self.open is None and _score(rotation) > 1 and 3 * calm.sum() > len(calm):
+            # A flood rotates the components too, but is an incident already. This kind is for what passes as normal.
+            all_reduces += 1
+            if _score(test.judge_coordinates((yield data[calm] @ rows))) > 1:
+                self.open = Incident(last, last)
+        if self.open is not None and rotation is not None and _score(rotation) > _STILL_ROTATED:
+            self.open.last = last
+            if not self.open.worst or _score(rotation) > self.open.worst[0].score:
+                self._note(self.open, rotation, spectrum, window, separation, announcer)
+        elif self.open is not None and last - self.open.last >= settings.window // 4:
+            announcer.resolve(self.open, time)
+            self.open = None
+        return separation, all_reduces
+
+    def _note(
+        self,
+        incident: Incident,
+        rotation: Rotation,
+        spectrum: Spectrum,
+        window: Batch,
+        separation: Separation,
+        announcer: Announcer,
+    ) -> None:
+        """A feature's share is its part in what the window's leading components have outside the baseline's."""
+        k = rotation.dimension
+        overlaps = spectrum.overlaps[:k, :k]
+        outside = spectrum.rows[:, :k] - self.reference.rows[:, :k] @ overlaps
+        shares = np.sum(outside**2, axis=1) / (k - np.sum(overlaps**2))
+        evidence = Evidence(
+            rotation.strength, rotation.limit, shares, deviations_of(window.values), self.reference.deviations
+        )
+        moved = tuple(Moved(*pair) for pair in moved_components(spectrum.overlaps, k))
+        detail = f"θ{k} is {rotation.angle:.0f}°; " + ", ".join(
+            f"component {m.component} " + ("turned" if m.now == m.component else f"is now {m.now}") for m in moved
+        )
+        announcer.note(incident, "structure", window.times[-1], evidence, separation, components=moved, detail=detail)
+
+
+def _away_from_alarms(calm: Flags) -> Flags:
+    """An event's first few slots come before its first alarm."""
+    return np.convolve(~calm, np.ones(_ONSET + 1))[_ONSET:] == 0
+
+
+def _score(rotation: Rotation | None) -> float:
+    return rotation.strength / rotation.limit if rotation else 0.0

@@ -1,0 +1,157 @@
+"""What an operator is promised of the default detector, on synthetic data and on a real capture."""
+
+import numpy as np
+import pytest
+
+from eigenwatch._detect.smoothing import moving_averages
+from eigenwatch_tools.traces import ReadOptions, open_trace
+from support import mixed, watch
+
+NOISY = 0.85 ** np.arange(12) + 0.1
+
+
+def covering(incidents, start, end):
+    return [one for one in incidents if one.kind == "residual" and one.start < end and (one.end or np.inf) > start]
+
+
+def test_moving_averages_match_the_recurrence():
+    rows = np.random.default_rng(0).standard_normal((150, 2))
+    start = np.array([[5.0, 6.0], [7.0, 8.0]])
+    for weight, average, found in zip((1.0, 0.1), start, moving_averages(rows, (1.0, 0.1), start), strict=True):
+        for row, value in zip(rows, found, strict=True):
+            average = (1 - weight) * average + weight * row
+            assert value == pytest.approx(average)
+
+
+@pytest.mark.parametrize(
+    ("features", "train", "rate"), [(12, 1000, 0.01), (40, 2400, 0.01), (20, 2400, 0.05), (20, 5000, 0.002)]
+)
+def test_gaussian_data_alarms_at_the_rate_asked(features, train, rate):
+    data = mixed(features, train + 30_000, 0.85 ** np.arange(features) + 0.1)
+    got = (watch(data, train=train, false_alarm_rate=rate).scores[train:] > 1).mean()
+    assert rate / 1.5 <= got <= rate * 1.5
+
+
+def spoofed(seed, swap):
+    rng = np.random.default_rng(seed)
+    sources = rng.standard_normal((4800, 20)) * np.append(np.linspace(10, 3, 8), np.full(12, 0.3))
+    if swap:
+        sources[2400:, [2, 3]] = sources[2400:, [3, 2]]
+    return sources @ np.linalg.qr(rng.standard_normal((20, 20)))[0].T
+
+
+@pytest.mark.parametrize("settings", [{}, {"window": 2400, "hop": 240}], ids=["default window", "whole baseline"])
+def test_swapped_components_raise_a_structure_alert_that_names_them(settings):
+    def alerts(seed, swap):
+        return [
+            one.firing
+            for one in watch(spoofed(seed, swap), train=2400, **settings).incidents
+            if one.kind == "structure"
+        ]
+
+    swapped = [found[0] for seed in range(20) if (found := alerts(seed, True))]
+    assert len(swapped) >= 19
+    assert all({3, 4} <= {moved.component for moved in alert.components} for alert in swapped)
+    assert all(alert.share == pytest.approx(1) for alert in swapped)
+    assert sum(bool(alerts(seed, False)) for seed in range(20)) <= 1
+
+
+def test_a_lasting_swap_is_one_incident_and_is_accepted_in_the_end():
+    data = spoofed(0, True)
+    data = np.vstack([data, *[data[2400:][np.random.default_rng(seed).permutation(2400)] for seed in range(3)]])
+    (incident,) = [one for one in watch(data, train=2400).incidents if one.kind == "structure"]
+    assert incident.end - incident.start > 1000
+
+
+@pytest.mark.parametrize(
+    ("size", "protocol", "rate"), [("size_41_60", "tcp", 60), ("size_501_520", "udp", 10), ("size_61_80", "icmp", 20)]
+)
+def test_a_flood_in_a_real_capture_is_one_prompt_incident(size, protocol, rate, shared_data):
+    trace = open_trace([str(shared_data / "packets" / "wand-2000.pcap.gz")], ReadOptions(), lambda _: None)
+    data = np.vstack([run.values for run in trace.runs])
+    packets = np.random.default_rng(0).poisson(rate, 1200)
+    for name in (size, protocol):
+        data[1800:3000, trace.features.index(name)] += packets
+    seen = watch(data, names=trace.features, slot=0.025)
+    (incident,) = [one for one in seen.incidents if one.start < 3000 and (one.end or np.inf) > 1800]
+    assert 1800 <= incident.start < 1810
+    assert 3000 <= incident.end < 3250
+    assert incident.firing.features[0].name in (size, protocol)
+    assert incident.resolved.features[0].name in (size, protocol)
+
+
+def test_an_attack_is_not_learnt_while_it_lasts_nor_after():
+    data = mixed(1, 5000, NOISY)
+    for start in (1500, 3500):
+        data[start : start + 900, 3] += 6
+    seen = watch(data, train=1000)
+    for start in (1500, 3500):
+        assert (seen.scores[start + 5 : start + 900] > 1).all()
+        (incident,) = covering(seen.incidents, start + 5, start + 900)
+        culprit = incident.resolved.features[0]
+        assert (culprit.name, culprit.average) == ("f3", pytest.approx(6, abs=1))
+        assert abs(culprit.expected) < 2
+
+
+def test_a_pulsing_attack_does_not_flap():
+    data = mixed(2, 2500, NOISY)
+    data[1500:2100, 0] += 20 * (np.arange(600) % 25 < 8)
+    assert len(covering(watch(data, train=1000).incidents, 1500, 2100)) == 1
+
+
+def test_a_faint_incident_does_not_hide_a_clear_one():
+    data = np.random.default_rng(3).standard_normal((1300, 10))
+    data[1195:1200] = 0
+    data[1200], data[1206] = 6.3 * np.eye(10)[0], 50 * np.eye(10)[5]
+    incidents = covering(watch(data, train=1000, scale="none").incidents, 1200, 1207)
+    assert [(one.start, one.firing.features[0].name) for one in incidents] == [(1200, "f0"), (1206, "f5")]
+
+
+@pytest.mark.parametrize("train", [500, 5000])
+@pytest.mark.parametrize("constant", [False, True], ids=["noisy", "flat"])
+def test_a_step_alarms_and_is_accepted_in_the_end(train, constant):
+    data = np.column_stack([mixed(4, train + 5000, NOISY), np.full(train + 5000, 7.0)])
+    data[train + 300 :, -1 if constant else 2] += 1 if constant else 10
+    seen = watch(data, train=train)
+    assert (seen.scores[train + 305 : train + 1200] > 1).all()
+    assert (seen.scores[train + 2500 :] > 1).mean() < 0.03
+    assert covering(seen.incidents, train + 400, train + 401)[0].end < train + 2500
+
+
+def test_slow_drift_is_followed_where_a_fixed_baseline_alarms():
+    data = mixed(5, 12_000, NOISY)
+    data[:, 4] += np.arange(12_000) / 2500
+    rolling, fixed = (
+        (watch(data, train=1000, baseline=kind).scores[1000:] > 1).mean() for kind in ("rolling", "fixed")
+    )
+    assert rolling < 0.04
+    assert fixed > 0.5
+
+
+def test_a_quiet_feature_is_heard_among_loud_ones():
+    rng = np.random.default_rng(6)
+    load = 1 + 0.3 * np.sin(np.arange(2000) / 50)
+    data = rng.poisson(np.outer(load, [2000] * 9 + [10])).astype(float)
+    data[1500:1530, 9] *= 50
+    (incident,) = covering(watch(data, train=1000).incidents, 1500, 1530)
+    culprit = incident.firing.features[0]
+    assert (incident.start, culprit.name, culprit.observed) == (1500, "f9", data[1500, 9])
+    assert culprit.expected < 30
+
+
+@pytest.mark.parametrize("detector", ["adaptive", "esd", "variance"])
+def test_scores_depend_neither_on_the_future_nor_on_batching(detector):
+    data = mixed(7, 1500, NOISY)
+    data[900:950, 1] += 5
+    settings = {"train": 400, "hop": 50, "detector": detector, "baseline": "rolling"}
+    whole = watch(data, **settings)
+    np.testing.assert_allclose(
+        watch(data[:1000], run_length=7, **settings).scores, whole.scores[:1000], rtol=1e-7, atol=1e-7
+    )
+
+
+@pytest.mark.parametrize(("features", "slots"), [(1, 300), (2, 9), (300, 90), (5, 3)])
+def test_odd_shapes_give_finite_scores(features, slots):
+    seen = watch(np.random.default_rng(8).standard_normal((slots, features)), train=max(slots // 3, 2))
+    assert np.isfinite(seen.scores).all()
+    assert seen.scores[-1] > 0
