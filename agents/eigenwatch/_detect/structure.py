@@ -48,7 +48,9 @@ class StructureTest:
         # Only components that hold more than an average feature's variance: the weak ones drift all the time.
         strong = variances[:-1] >= mean_variance
         clear = np.flatnonzero(strong & (_gaps(variances) >= _CLEAR_GAP * _standard_error(slots, window)))
-        test = StructureTest(variances, slots, np.full(clear[-1] + 1 if len(clear) else 0, _LEAST_STRENGTH))
+        watched = clear[-1] + 1 if len(clear) else 0
+        doubt = _overdispersion(coordinates[:, : watched + 1] ** 2 / variances[: watched + 1])
+        test = StructureTest(variances, slots, _LEAST_STRENGTH * np.maximum(doubt[:-1], doubt[1:]))
         length = max(min(window, slots // 4), 2)
         for start in np.unique(np.linspace(0, slots - length, _OWN_WINDOWS).astype(int)):
             _, strengths = test._curve(*_components(coordinates[start : start + length]), length)
@@ -100,6 +102,13 @@ def _components(coordinates: Array) -> tuple[Array, Array]:
     variances, vectors = np.linalg.eigh(centred.T @ centred)
     order = np.flatnonzero(variances > RANK_CUTOFF * variances.max(initial=0.0))[::-1]
     return variances[order], vectors[:, order]
+
+
+def _overdispersion(squares: Array) -> Array:
+    """How much less certain each variance is than for independent Gaussian slots, by bursts and heavy tails."""
+    length = max(int(np.sqrt(len(squares)) / 2), 1)
+    blocks = np.add.reduceat(squares, np.arange(0, len(squares) - length + 1, length), axis=0)[:-1]
+    return np.sqrt(np.maximum(blocks.var(axis=0) / (2 * length), 1.0))
 
 
 def _gaps(variances: Array) -> Array:

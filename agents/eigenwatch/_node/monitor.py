@@ -117,7 +117,8 @@ class Monitor:
         return self._feed.agree(most, lambda new: np.column_stack([np.isnan(new.values).sum(axis=1), terms(new)]))
 
     def _collect(self, count: int, terms: Terms) -> Lane[tuple[Batch, Array]]:
-        batches, sums = [], []
+        batches: list[Batch] = []
+        sums = []
         while count and not self._feed.finished:
             batch, total = yield from self._agree(count, terms)
             if len(batch) or not batches:
