@@ -57,6 +57,8 @@ class StructureTest:
             # What chance cannot explain is wandering, which adds up over a longer window instead of averaging out.
             shown = _HEADROOM * (strengths + np.maximum(strengths - _CHANCE, 0.0))
             test.limits[: len(shown)] = np.maximum(test.limits[: len(shown)], shown)
+        if watched:  # a few windows may miss the wandering at one k that they show at the others
+            np.maximum(test.limits, np.median(test.limits), out=test.limits)
         return test
 
     @property
