@@ -5,7 +5,7 @@ import fcntl
 import shutil
 import time
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Self
@@ -26,6 +26,7 @@ class LocalBroker:
 
     Without `port` it takes a free one, and keeps that when started again. `properties` add to or replace
     Kafka's settings; the listener for clients is named CLIENT. `note` hears of slow steps.
+    `format_arguments` go to Kafka's storage tool when the folder is new, as `--add-scram` must.
     """
 
     def __init__(
@@ -34,11 +35,13 @@ class LocalBroker:
         port: int | None = None,
         properties: Mapping[str, str] | None = None,
         note: Callable[[str], None] = lambda message: None,
+        format_arguments: Sequence[str] = (),
     ) -> None:
         self._data = data.absolute()
         self._port = port
         self._properties = dict(properties or {})
         self._note = note
+        self._format_arguments = format_arguments
         self._process: TetheredProcess | None = None
         self._held = ExitStack()
         self._storage = self._data / "topics"
@@ -135,7 +138,7 @@ class LocalBroker:
         configuration.write_properties(settings, {**properties, "log.dirs": str(partial)})
         cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
         tool = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster_id}", "--config", settings.name]
-        status = TetheredProcess([*java, *tool], self._data, self._console).wait()
+        status = TetheredProcess([*java, *tool, *self._format_arguments], self._data, self._console).wait()
         settings.unlink()
         if status != 0:
             raise self._failure("Kafka could not format its storage")

@@ -6,7 +6,7 @@ it fires when the thread that started the child ends.
 """
 
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -16,11 +16,14 @@ _RUN_WATCHED = 'exec 3<&0; (read -r _ <&3; kill -KILL 0) & exec "$@" </dev/null 
 class TetheredProcess:
     """Runs `command` in `folder`, with all that it prints in the file `output`."""
 
-    def __init__(self, command: Sequence[str], folder: Path, output: Path) -> None:
+    def __init__(
+        self, command: Sequence[str], folder: Path, output: Path, environment: Mapping[str, str] | None = None
+    ) -> None:
         with output.open("wb") as sink:
             self._process = subprocess.Popen(
                 ["/bin/sh", "-c", _RUN_WATCHED, "tether", *command],
                 cwd=folder,
+                env=environment,
                 stdin=subprocess.PIPE,
                 stdout=sink,
                 stderr=subprocess.STDOUT,

@@ -1,5 +1,6 @@
-"""cluster.toml: the settings, the broker, who owns which features, and the links."""
+"""cluster.toml: the settings, the broker and its security, who owns which features, and the links."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import tomli_w
 from eigenwatch._cluster import Cluster, Owners
 from eigenwatch._consensus.topology import Edges, canonical
 from eigenwatch._settings import SETTINGS, choose_settings, parse_settings
+from eigenwatch._worker.security import CHOICES
 from eigenwatch.errors import InputError
 from eigenwatch_tools.cluster.small_files import read_text
 
@@ -28,6 +30,7 @@ class ConfigFile:
     owners: Owners | None
     edges: Edges
     graph_origin: str | None
+    security: dict[str, str]
 
     def cluster(self, given: Mapping[str, Any], name: str | None = None) -> Cluster:
         """The cluster that it describes, under settings that already include its own."""
@@ -66,6 +69,7 @@ def read_config(path: Path) -> ConfigFile:
         take(document, "cluster", str, "a name in quotes"),
         take(document, "broker", str, '"HOST:PORT"'),
     )
+    security = _take_security(document, path)
     owners = take(document, "owners", dict, "a table of nodes")
     graph = take(document, "graph", dict, "a table") or {}
     origin, links = (
@@ -86,10 +90,41 @@ def read_config(path: Path) -> ConfigFile:
         {node: tuple(features) for node, features in owners.items()} if owners else None,
         canonical([(node, peer) for node, peers in links.items() for peer in peers]),
         origin,
+        security,
     )
 
 
-def write_config(path: Path, cluster: Cluster, broker: str, given: Mapping[str, Any]) -> None:
+def _take_security(document: dict[str, Any], path: Path) -> dict[str, str]:
+    """Files are found from the configuration's folder. No message quotes a value, which may be a secret."""
+    choices = {}
+    for key in list(document):
+        name = key.replace("-", "_")
+        if name in CHOICES:
+            if not isinstance(value := document.pop(key), str) or "\0" in value:
+                raise InputError(f"{path}: {key} must be text in quotes")
+            choices[name] = anchored(name, value, path.parent)
+        elif _names_secret(key, document[key]) and key not in ("owners", "graph"):
+            secret = "tls_key_password" if "key" in name else "sasl_password"
+            raise InputError(
+                f"{path}: {key}: a password does not belong in a configuration file. "
+                f"Set EIGENWATCH_{secret.upper()}, or name a file that holds it with {secret}_file"
+            )
+    return choices
+
+
+def _names_secret(key: str, value: object) -> bool:
+    inner = value.items() if isinstance(value, dict) else ()
+    return bool(re.search("passw|passphrase|secret|jaas", key.lower())) or any(_names_secret(*item) for item in inner)
+
+
+def anchored(name: str, value: str, folder: Path) -> str:
+    """A security choice that means the same from any working folder."""
+    return str((folder / value).absolute()) if value and name.endswith("_file") else value
+
+
+def write_config(
+    path: Path, cluster: Cluster, broker: str, given: Mapping[str, Any], security: Mapping[str, str] | None = None
+) -> None:
     """Whatever shapes results is pinned, so that all workers agree. The rest is written only if it was given."""
     settings = {
         name: value
@@ -97,7 +132,7 @@ def write_config(path: Path, cluster: Cluster, broker: str, given: Mapping[str, 
         if SETTINGS[name].metadata["shapes_results"] or name in given or name == "topology"
     }
     links = {node: [peer for peer in peers if peer > node] for node, peers in cluster.neighbours.items()}
-    document = {"version": VERSION, "cluster": cluster.name, "broker": broker, **settings}
+    document = {"version": VERSION, "cluster": cluster.name, "broker": broker, **(security or {}), **settings}
     document["owners"] = {node: list(features) for node, features in cluster.owners.items()}
     document["graph"] = {
         "made_from": cluster.settings.topology,

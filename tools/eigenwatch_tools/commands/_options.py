@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import MISSING
 from pathlib import Path
@@ -12,8 +13,9 @@ import click
 from eigenwatch._cluster import Cluster
 from eigenwatch._settings import SETTINGS, parse_settings, written
 from eigenwatch._worker.kafka import Broker
+from eigenwatch._worker.security import CHOICES, flag_of, secure, variable_of
 from eigenwatch.errors import InputError
-from eigenwatch_tools.cluster.config_file import ConfigFile, read_config
+from eigenwatch_tools.cluster.config_file import ConfigFile, anchored, read_config
 from eigenwatch_tools.commands._reading import Command, read_options
 from eigenwatch_tools.logs import note
 from eigenwatch_tools.traces import Trace, open_trace
@@ -28,7 +30,7 @@ def settings_options(*names: str) -> Callable[[Command], Command]:
             text = setting.metadata["help"]
             if setting.default not in (None, MISSING) and "Default" not in text:
                 text += f" Default: {written(name, setting.default)}."
-            command = click.option(_flag(name), metavar=setting.metadata["metavar"], help=text)(command)
+            command = click.option(flag_of(name), metavar=setting.metadata["metavar"], help=text)(command)
         return command
 
     return decorate
@@ -46,7 +48,16 @@ def config_option(*, required: bool) -> Callable[[Command], Command]:
     )
 
 
-broker_option = click.option("--broker", metavar="HOST:PORT", help="Kafka's address. Default: the configuration's.")
+def security_options(command: Command) -> Command:
+    for name, (metavar, text) in reversed(CHOICES.items()):
+        command = click.option(flag_of(name), metavar=metavar, help=text)(command)
+    return command
+
+
+def broker_option(command: Command) -> Command:
+    """The flags that `broker_of` and `configured` read."""
+    text = "Kafka's address. Default: the configuration's."
+    return click.option("--broker", metavar="HOST:PORT", help=text)(security_options(command))
 
 
 def _parse_speed(_context: click.Context, _parameter: click.Parameter, text: str) -> float | None:
@@ -71,25 +82,37 @@ speed_option = click.option(
 
 def given_settings(flags: Mapping[str, Any], config: ConfigFile | None) -> dict[str, Any]:
     from_flags = {name: flags[name] for name in SETTINGS if flags.get(name) is not None}
-    given = (config.settings if config else {}) | parse_settings(from_flags, _flag)
-    variables = {name: os.environ.get(_variable(name)) for name in SETTINGS if name not in given}
-    return parse_settings({name: value for name, value in variables.items() if value}, _variable) | given
+    given = (config.settings if config else {}) | parse_settings(from_flags, flag_of)
+    variables = {name: os.environ.get(variable_of(name)) for name in SETTINGS if name not in given}
+    return parse_settings({name: value for name, value in variables.items() if value}, variable_of) | given
 
 
 def chosen(flag: str | None, in_file: str | None, name: str) -> str | None:
-    return flag or in_file or os.environ.get(_variable(name))
+    return flag or in_file or os.environ.get(variable_of(name))
 
 
 def configured(config: ConfigFile, flags: Mapping[str, Any]) -> tuple[Cluster, Broker]:
     """The cluster that a command works on, and its broker."""
-    return config.cluster(given_settings(flags, config)), broker_of(flags.get("broker"), config)
+    return config.cluster(given_settings(flags, config)), broker_of(flags.get("broker"), config, flags)
 
 
-def broker_of(flag: str | None, config: ConfigFile | None) -> Broker:
+def broker_of(flag: str | None, config: ConfigFile | None, flags: Mapping[str, Any]) -> Broker:
+    choices = {name: os.environ.get(variable_of(name), "") for name in CHOICES} | stated_security(flags, config)
+    choices = {name: anchored(name, value, Path()) for name, value in choices.items() if value}
+    return Broker(address_of(flag, config), secure(choices, os.environ))
+
+
+def stated_security(flags: Mapping[str, Any], config: ConfigFile | None) -> dict[str, str]:
+    """The choices of the flags and the file. An empty one cancels that of a weaker source."""
+    from_flags = {name: anchored(name, flags[name], Path()) for name in CHOICES if flags.get(name) is not None}
+    return (config.security if config else {}) | from_flags
+
+
+def address_of(flag: str | None, config: ConfigFile | None) -> str:
     address = chosen(flag, config.broker if config else None, "broker")
     if not address:
         raise InputError("no broker is named: give --broker HOST:PORT")
-    return Broker(address)
+    return address
 
 
 def known_nodes(cluster: Cluster, names: Sequence[str]) -> tuple[str, ...]:
@@ -101,14 +124,20 @@ def known_nodes(cluster: Cluster, names: Sequence[str]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(names)) or cluster.nodes
 
 
+def hosted_nodes(cluster: Cluster, shard: str | None, names: Sequence[str]) -> tuple[str, ...]:
+    """A shard's nodes, those named, or all."""
+    if not shard:
+        return known_nodes(cluster, names)
+    if names:
+        raise InputError("give --shard or the names of nodes, not both")
+    match = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", shard)
+    if not match or int(match[1]) >= int(match[2]):
+        raise InputError(f"--shard is {shard!r}, but it must be I/N with I from 0 to N - 1, such as 0/2")
+    if int(match[1]) >= len(cluster.nodes):
+        raise InputError(f"--shard {shard} would host nothing: the cluster has only {len(cluster.nodes)} nodes")
+    return cluster.nodes[int(match[1]) :: int(match[2])]
+
+
 def read_trace(paths: Sequence[str], given: Mapping[str, Any], flags: Mapping[str, Any], quiet: bool = False) -> Trace:
     reading = read_options(given.get("slot"), given.get("label_column"), flags)
     return open_trace(paths, reading, (lambda _: None) if quiet else note)
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-def _variable(name: str) -> str:
-    return f"EIGENWATCH_{name.upper()}"

@@ -41,7 +41,7 @@ def command(
     creates that cluster's topics.
     """
     start_logging()
-    given, kafka = options.given_settings(flags, config), options.broker_of(broker, config)
+    given, kafka = options.given_settings(flags, config), options.broker_of(broker, config, flags)
     name = options.chosen(name, config.name if config else None, "cluster") or "eigenwatch"
     if traces and features:
         raise InputError("give a TRACE or --features, not both")
@@ -60,7 +60,7 @@ def command(
     note(describe(cluster))
     note(f"Cluster {cluster.name} at {kafka.address}: {created} topics created.")
     if out or trace or features:
-        write_config(out or Path("cluster.toml"), cluster, kafka.address, given)
+        write_config(out or Path("cluster.toml"), cluster, kafka.address, given, options.stated_security(flags, config))
         note(f"Its configuration is {out or 'cluster.toml'}")
 
 

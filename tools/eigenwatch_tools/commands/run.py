@@ -2,7 +2,7 @@
 
 import secrets
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -34,6 +34,7 @@ from eigenwatch_tools.runs.on_kafka import on_kafka
     metavar="embedded|local|HOST:PORT",
     help="No Kafka, a real one started for this run, or yours. Default: embedded.",
 )
+@options.security_options
 @click.option(
     "--workers",
     metavar="W",
@@ -70,7 +71,7 @@ def command(
     cluster, trace, known_good = set_up(name, traces, config, flags)
     rows, interval = rows_of(trace, cluster, known_good), slot_interval(cluster, speed)
     with (
-        _kafka("embedded" if central else broker) as kafka,
+        _kafka("embedded" if central else broker, lambda: options.broker_of(broker, config, flags)) as kafka,
         RunFiles(out, cluster, show) as files,
         threadpool_limits(1),
     ):
@@ -90,7 +91,8 @@ def command(
 
 
 @contextmanager
-def _kafka(choice: str) -> Iterator[Broker | None]:
+def _kafka(choice: str, yours: Callable[[], Broker]) -> Iterator[Broker | None]:
+    """The security settings are read only for a broker of the user's."""
     if choice == "embedded":
         yield None
     elif choice == "local":
@@ -102,6 +104,6 @@ def _kafka(choice: str) -> Iterator[Broker | None]:
             finally:
                 local.kill()  # its data goes too, so a clean shutdown would be wasted time
     else:
-        broker = Broker(choice)
+        broker = yours()
         tasks.run(require_reachable(broker))
         yield broker

@@ -1,6 +1,7 @@
 """A run on real Kafka: worker processes, as in a deployment, with the replay and the reader in this one."""
 
 import asyncio
+import os
 import sys
 import time
 from collections.abc import Sequence
@@ -10,11 +11,11 @@ from pathlib import Path
 from eigenwatch._cluster import Cluster
 from eigenwatch._settings import SETTINGS
 from eigenwatch._worker import kafka
-from eigenwatch.errors import RunError
+from eigenwatch.errors import InputError, RunError
 from eigenwatch_tools.alerts.following import Progress, follow
 from eigenwatch_tools.broker.tether import TetheredProcess
 from eigenwatch_tools.cluster.config_file import write_config
-from eigenwatch_tools.cluster.topic_setup import create_topics
+from eigenwatch_tools.cluster.topic_setup import create_topics, topic_settings
 from eigenwatch_tools.replay import Replay, require_unused
 from eigenwatch_tools.runs.files import Totals
 from eigenwatch_tools.runs.in_process import Output
@@ -25,9 +26,12 @@ async def on_kafka(
     cluster: Cluster, broker: kafka.Broker, workers: int, folder: Path, replay: Replay, output: Output
 ) -> Totals:
     await create_topics(cluster, broker)
+    await kafka.require_allowed(broker, "Read", topic_settings(cluster))
+    await kafka.require_allowed(broker, "Write", topic_settings(cluster))
     await require_unused(cluster, broker)
     config = folder / "cluster.toml"
-    write_config(config, cluster, broker.address, SETTINGS)
+    security, environment = broker.security.handed_down(os.environ)
+    write_config(config, cluster, broker.address, SETTINGS, security)
     progress = Progress(cluster)
     topics = [cluster.topics.verdicts, *map(cluster.topics.alerts, cluster.nodes)]
 
@@ -55,7 +59,7 @@ async def on_kafka(
                 f"--shard={shard}/{workers}",
             ]
             log = folder / f"worker-{shard}.log"
-            started.append((TetheredProcess(command, Path.cwd(), log), log))
+            started.append((TetheredProcess(command, Path.cwd(), log, environment), log))
             cleanup.callback(started[-1][0].stop, patience=5)
         await unless_failing(read(), feed(), _watch(started))
         seconds = time.monotonic() - replay.started
@@ -67,5 +71,6 @@ async def _watch(workers: Sequence[tuple[TetheredProcess, Path]]) -> None:
         for process, log in workers:
             if not process.running:
                 last_words = "".join(f": {line}" for line in log.read_text(errors="replace").splitlines()[-1:])
-                raise RunError(f"a worker stopped{last_words}. See {log}")
+                failure = InputError if process.wait() == 2 else RunError
+                raise failure(f"a worker stopped{last_words}. See {log}")
         await asyncio.sleep(0.2)

@@ -1,0 +1,35 @@
+"""The least that each role must be allowed on a cluster's topics. Read and Write each imply Describe."""
+
+from collections.abc import Iterable, Sequence
+
+from eigenwatch._cluster import Cluster
+from eigenwatch_tools.cluster.topic_setup import topic_settings
+
+Grants = dict[str, list[str]]  # topics by Kafka's name for the operation
+
+
+def for_worker(cluster: Cluster, nodes: Sequence[str]) -> Grants:
+    topics = cluster.topics
+    links = [(node, peer) for node in nodes for peer in cluster.neighbours[node]]
+    both_ways = [topics.members, *map(topics.state, nodes)]
+    reads = [*map(topics.features, nodes), *(topics.link(peer, node) for node, peer in links)]
+    writes = [*(topics.link(*link) for link in links), *map(topics.alerts, nodes), topics.verdicts, topics.status]
+    return _grants(Read=reads + both_ways, Write=writes + both_ways)
+
+
+def for_init(cluster: Cluster) -> Grants:
+    every_topic = topic_settings(cluster)
+    return _grants(Create=every_topic, Describe=every_topic)
+
+
+def for_feeder(cluster: Cluster, nodes: Sequence[str]) -> Grants:
+    """Replay, or a collector."""
+    return _grants(Write=map(cluster.topics.features, nodes))
+
+
+def for_alert_reader(cluster: Cluster, nodes: Sequence[str]) -> Grants:
+    return _grants(Read=[*map(cluster.topics.alerts, nodes), cluster.topics.status])
+
+
+def _grants(**topics: Iterable[str]) -> Grants:
+    return {operation: sorted(set(names)) for operation, names in topics.items()}
