@@ -1,12 +1,16 @@
 """What every node knows in advance: the settings, who owns which features, and who talks to whom."""
 
+import hashlib
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
+
+import orjson
 
 from eigenwatch._consensus.topology import Edges, require_connected
-from eigenwatch._settings import Settings
+from eigenwatch._settings import SETTINGS, Settings
 from eigenwatch._wire.topics import Topics
 from eigenwatch.errors import InputError
 
@@ -56,6 +60,36 @@ class Cluster:
     @cached_property
     def topics(self) -> Topics:
         return Topics(self.name)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """The same for nodes that can work together."""
+        return _digest([self._results_settings, self._layout, self.edges])
+
+    def shape(self, node: str) -> dict[str, Any]:
+        """All that a node's saved state must agree with."""
+        return self._results_settings | {"features": list(self.owners[node]), "nodes and their features": self._layout}
+
+    def mask(self, nodes: Iterable[str]) -> int:
+        """A set of nodes as bits."""
+        return sum(1 << self._places[node] for node in nodes)
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {node: place for place, node in enumerate(sorted(self.nodes))}
+
+    @cached_property
+    def _layout(self) -> str:
+        return _digest(sorted(self.owners.items()))
+
+    @cached_property
+    def _results_settings(self) -> dict[str, Any]:
+        values = {name: getattr(self.settings, name) for name in SETTINGS if SETTINGS[name].metadata["shapes_results"]}
+        return values | {"baseline_from": bool(self.settings.baseline_from)}  # only replay cares where it lies
+
+
+def _digest(value: object) -> str:
+    return hashlib.sha256(orjson.dumps(value)).hexdigest()[:16]
 
 
 def numbered_nodes(count: int) -> list[str]:

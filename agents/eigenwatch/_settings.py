@@ -140,6 +140,11 @@ class Settings:
         """A separate baseline comes before the trace, whose own slots count from 0."""
         return -self.train if self.baseline_from else 0
 
+    @property
+    def heartbeat(self) -> float:
+        """The longest pause between two rounds."""
+        return self.node_timeout / 8
+
     def as_written(self) -> dict[str, Any]:
         """Each setting that has a value, in the form that people write."""
         values = {name: getattr(self, name) for name in SETTINGS}

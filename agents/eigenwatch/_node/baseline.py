@@ -41,6 +41,9 @@ class Baseline:
         return self.changed or self.unfitted >= max(settings.train / 4, quickest)
 
     def _take(self, batch: Batch, settings: Settings) -> None:
+        # A missing value inherits that of the slot it pushes out, so a silent feature keeps its range.
+        leaving = self.slots.values[np.arange(len(batch)) % len(self.slots)]
+        batch = Batch(batch.slots, batch.times, np.where(np.isnan(batch.values), leaving, batch.values))
         joined = Batch.join([self.slots, batch])
         self.slots = joined[np.argsort(joined.slots, kind="stable")[-settings.train :]]
         self.unfitted += len(batch)

@@ -15,13 +15,14 @@ from eigenwatch._wire.features import End, Run, usable
 
 def run_central(cluster: Cluster, runs: Iterable[tuple[Array, Array | None]], emit: Emit) -> None:
     """Judge runs of values and times, whose columns are in the order of `cluster.features`."""
-    feed = Feed(len(cluster.features), cluster.settings.lateness, cluster.settings.first_slot)
+    feed = Feed(len(cluster.features), cluster.settings, cluster.settings.first_slot)
     lane = Monitor(cluster.settings, cluster.owners, len(cluster.features), feed, emit).run()
     source, count = iter(runs), feed.cursor
     try:
         offer = next(lane)
         while True:
             if offer is Signal.IDLE:
+                feed.keep_from(feed.cursor)
                 values, times = next(source, (None, None))
                 if values is None:
                     feed.add(End(count), 0)

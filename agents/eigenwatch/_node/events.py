@@ -43,20 +43,22 @@ class Moved:
 
 @dataclass(frozen=True, kw_only=True)
 class Alert:
+    incident: str  # made from what all nodes know alike, so that an alert worked out again has the same id
     node: str
     kind: str
     state: str = "firing"
     start_slot: int
     end_slot: int | None = None
     time: float | None
-    score: float
-    residual: float
-    threshold: float
-    esd: int
-    theta_max: float
-    share: float
-    features: tuple[Culprit, ...]
+    score: float = 0.0
+    residual: float = 0.0
+    threshold: float = 1.0
+    esd: int = 0
+    theta_max: float = 0.0
+    share: float = 0.0
+    features: tuple[Culprit, ...] = ()
     components: tuple[Moved, ...] = ()
+    missing_nodes: tuple[str, ...] = ()
     detail: str | None = None
 
 

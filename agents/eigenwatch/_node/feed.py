@@ -11,17 +11,20 @@ What would move everyone takes a majority, so that one collector with a wrong cl
 which no node has data, and ending the trace.
 """
 
+import math
 from collections import deque
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from eigenwatch._arrays import Array
+from eigenwatch._arrays import Array, Integers
 from eigenwatch._consensus.parcel import Parcel
 from eigenwatch._detect.batch import Batch
 from eigenwatch._node.inbox import Arrival, Inbox
 from eigenwatch._node.lanes import Lane, Signal
-from eigenwatch._wire.features import End, Run
+from eigenwatch._settings import Settings
+from eigenwatch._wire.features import LAST_TIME, End, Run
 
 _NEVER = 2**53  # later than any slot, and exact as a float
 _SHORT_HOLE = 16  # slots
@@ -31,20 +34,35 @@ _LOOKAHEAD_VALUES = 2_000_000
 Terms = Callable[[Batch], Array]
 
 
+class _EndMark(NamedTuple):
+    stop: int
+    offset: int
+    at: float
+
+
 class Feed:
-    def __init__(self, features: int, lateness: float, first_slot: int) -> None:
-        self.cursor = first_slot
-        self.finished = False
-        self.members = 1
+    def __init__(self, features: int, settings: Settings, cursor: int, offset: int = 0) -> None:
         self.now = 0.0
-        self.late_records = 0
+        self.next_offset = self.log_end = offset  # in the feature topic: what is read next, and where it ends
+        self.late_records = self.filled_values = 0
         self._inbox = Inbox(features)
-        self._lateness = lateness
+        self._lateness = settings.lateness
+        self._slot_length = settings.slot or math.nan
         self._lookahead = max(min(_LOOKAHEAD, _LOOKAHEAD_VALUES // features), 2 * _SHORT_HOLE)
-        self._end: tuple[int, float] | None = None  # where the trace ends, and when that became known
+        self._capacity = 4 * (settings.train + settings.window + settings.hop + 3 * _LOOKAHEAD)
+        self._floor = cursor  # earlier slots are not kept
+        self._end: _EndMark | None = None
+        self._last_arrival = -math.inf
+        self._last_time = (0, math.nan)  # the latest slot with a known time
+        self.restart(cursor, members=1, finished=False)
+
+    def restart(self, cursor: int, members: int, *, finished: bool) -> None:
+        """Go back or ahead to `cursor`, among this many nodes."""
+        self.cursor, self.finished, self.slots_taken = cursor, finished, 0
+        self._members = members
         self._horizons: deque[tuple[float, int]] = deque()  # when others were seen to have reached which slot
-        self._overdue = first_slot  # others have had the slots before this one for too long
-        self._unread = 0
+        self._overdue = cursor  # others have had the slots before this one for too long
+        self._count_unread()
 
     @property
     def full(self) -> bool:
@@ -55,15 +73,50 @@ class Feed:
     def backlog(self) -> int:
         return self._unread
 
+    @property
+    def resume_offset(self) -> int:
+        """From where the feature topic holds everything for the slots from the cursor on."""
+        offsets = [arrival.offset for arrival in self._inbox.since(self.cursor)]
+        return min([self.next_offset, *offsets, *([self._end.offset] if self._end else [])])
+
     def add(self, item: Run | End, offset: int) -> None:
+        self._last_arrival = self.now
         if isinstance(item, End):
-            self._end = self._end or (item.stop, self.now)
-        elif not self.finished:
-            added = self._inbox.add(Arrival(item, offset, self.now), floor=self.cursor)
-            self._unread += added
-            self.late_records += not added
-            if self._end and item.stop > self._end[0]:
-                self._end = None
+            self._end = self._end or _EndMark(item.stop, offset, self.now)
+            return
+        arrival, added = Arrival(item, offset, self.now), 0
+        if not self.finished:
+            added = self._inbox.add(arrival, floor=self.cursor)
+        if item.first < self.cursor and self._inbox.slots_held < self._capacity:
+            # Too late for now, but the cluster may yet go back to a checkpoint.
+            past = item.between(item.first, min(item.stop, self.cursor))
+            self._inbox.add(Arrival(past, offset, self.now), floor=self._floor)
+        self._unread += added
+        self.late_records += not added
+        if self._end and item.stop > self._end.stop:
+            self._end = None
+
+    def keep_from(self, slot: int) -> None:
+        self._floor = max(self._floor, slot)
+        self._inbox.release(self._floor)
+
+    def catch_up(self) -> Lane[None]:
+        """Wait until the slots before the cursor have been read, as far as they are coming at all."""
+        while self._upcoming() is None and self._end is None:
+            if self.next_offset >= self.log_end and self._is_ripe(self._last_arrival):
+                return
+            if next(self._inbox.since(self.cursor - 1), None) is not None:
+                return
+            yield Signal.IDLE
+
+    def recall(self, slots: Integers) -> Batch:
+        """These earlier slots, with NaN for whatever is not held."""
+        found = Batch(slots, np.full(len(slots), np.nan), np.full((len(slots), self._inbox.features), np.nan))
+        for arrival in self._inbox.since(self._floor):
+            rows = slice(*np.searchsorted(slots, [arrival.run.first, arrival.run.stop]))
+            places = slots[rows] - arrival.run.first
+            found.values[rows], found.times[rows] = arrival.run.values[places], arrival.run.times[places]
+        return found
 
     def agree(self, most: int, terms: Terms) -> Lane[tuple[Batch, Array]]:
         """One round: the next slots that every node has, maybe none, and the sums of their terms."""
@@ -82,15 +135,31 @@ class Feed:
         sums = total.rows.reshape(-1, rows.shape[1])
         self._move(self.cursor + len(sums))
         self._learn(*np.rint(total.sums).astype(int), *total.least.astype(int), stuck=not len(sums))
-        return offer[: len(sums)], sums
+        return self._taken(offer[: len(sums)]), sums
+
+    def _taken(self, batch: Batch) -> Batch:
+        """A slot that was given up on gets its time from the last one that had any."""
+        self.slots_taken += len(batch)
+        self.filled_values += int(np.isnan(batch.values).sum())
+        for row in np.flatnonzero(np.isnan(batch.times)) if self._slot_length > 0 else ():
+            slot, time = (batch.slots[row - 1], batch.times[row - 1]) if row else self._last_time
+            batch.times[row] = min(time + (batch.slots[row] - slot) * self._slot_length, LAST_TIME)
+        if len(batch):
+            self._last_time = (batch.slots[-1], batch.times[-1])
+        return batch
 
     def _learn(self, ended: int, long_ended: int, at_gap: int, horizon: int, first: int, *, stuck: bool) -> None:
         if horizon < _NEVER:
             if horizon > (self._horizons[-1][1] if self._horizons else self.cursor):
                 self._horizons.append((self.now, int(horizon)))
+            upcoming = self._upcoming()
+            if self.full and upcoming is not None and upcoming.run.first > horizon + self._lookahead:
+                # Its collector's clock is far ahead. These slots would block the topic, and any correction.
+                self.late_records += self._inbox.discard_from(upcoming.run.first)
+                self._count_unread()
         elif stuck and first == _NEVER:
-            self.finished = bool(ended == self.members or 2 * long_ended > self.members)
-        elif stuck and 2 * (at_gap + long_ended) > self.members:
+            self.finished = bool(ended == self._members or 2 * long_ended > self._members)
+        elif stuck and 2 * (at_gap + long_ended) > self._members:
             self._move(int(first))
 
     def _move(self, cursor: int) -> None:
@@ -99,9 +168,11 @@ class Feed:
                 break
             self._unread -= min(arrival.run.stop, cursor) - max(arrival.run.first, self.cursor)
         self.cursor = cursor
-        self._inbox.release(cursor)
         while self._horizons and self._horizons[0][1] <= cursor:
             self._horizons.popleft()
+
+    def _count_unread(self) -> None:
+        self._unread = sum(a.run.stop - max(a.run.first, self.cursor) for a in self._inbox.since(self.cursor))
 
     def _has_news(self) -> bool:
         if self._offerable(1) > self.cursor:
@@ -111,8 +182,9 @@ class Feed:
 
     def _offerable(self, most: int) -> int:
         """Where the slots end that this node has, or has given up on."""
-        certain = self._ended() or self._waited_at_gap()
-        while self._horizons and (certain or self._is_ripe(self._horizons[0][0])):
+        certain = bool(self._horizons) and (self._ended() or self._waited_at_gap())
+        caught_up = self.next_offset >= self.log_end
+        while self._horizons and (certain or (caught_up and self._is_ripe(self._horizons[0][0]))):
             self._overdue = self._horizons.popleft()[1]
         return max(self._reach(most), self._overdue, self.cursor)
 
@@ -136,7 +208,7 @@ class Feed:
     def _ended(self, *, for_long: bool = False) -> bool:
         if self._end is None or self._upcoming() is not None:
             return False
-        stop, known_since = self._end
+        stop, _, known_since = self._end
         return self._is_ripe(known_since) or (self.cursor >= stop and not for_long)
 
     def _is_ripe(self, since: float) -> bool:

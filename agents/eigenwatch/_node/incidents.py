@@ -53,6 +53,7 @@ class Announcer:
             culprits = [Culprit(name, row[0], *map(known, row[1:])) for name, row in zip(names, numbers, strict=False)]
             alerts.append(
                 Alert(
+                    incident=f"{kind}-{incident.start}",
                     node=node,
                     kind=kind,
                     start_slot=incident.start,

@@ -18,6 +18,11 @@ class _Incoming:
         self.parcels: dict[tuple[int, int], Parcel] = {}
         self.pieces: dict[tuple[int, int, int], dict[int, memoryview]] = {}
 
+    def forget_between(self, current: int, later: int) -> None:
+        if later > current and len(self.parcels) + len(self.pieces) >= _MAX_AHEAD:
+            self.parcels = {key: parcel for key, parcel in self.parcels.items() if not current < key[0] < later}
+            self.pieces = {key: pieces for key, pieces in self.pieces.items() if not current < key[0] < later}
+
     def add(self, frame: wire.Frame) -> None:
         key, body = (frame.epoch, frame.sequence), frame.body
         if key in self.parcels:
@@ -26,17 +31,17 @@ class _Incoming:
             pieces = self.pieces.setdefault((*key, frame.pieces), {})
             pieces.setdefault(frame.piece, body)
             if len(pieces) < frame.pieces:
-                _forget_oldest(self.pieces)
+                _forget_furthest(self.pieces)
                 return
             del self.pieces[*key, frame.pieces]
             body = memoryview(b"".join(pieces[piece] for piece in range(frame.pieces)))
         self.parcels[key] = wire.decode_parcel(body)
-        _forget_oldest(self.parcels)
+        _forget_furthest(self.parcels)
 
 
-def _forget_oldest(held: dict[Any, Any]) -> None:
+def _forget_furthest(held: dict[Any, Any]) -> None:
     if len(held) > 2 * _MAX_AHEAD:
-        del held[next(iter(held))]
+        del held[max(held)]
 
 
 class Links:
@@ -50,6 +55,15 @@ class Links:
         self.messages_sent = 0
         self.bytes_sent = 0
 
+    def begin(self, epoch: int) -> None:
+        """A neighbour that learnt of the epoch sooner may have sent in it already."""
+        self._epoch = epoch
+        self._sent = dict.fromkeys(self._sent, 0)
+        for link in self._incoming.values():
+            link.sequence = 0
+            link.parcels = {key: parcel for key, parcel in link.parcels.items() if key[0] >= epoch}
+            link.pieces = {key: pieces for key, pieces in link.pieces.items() if key[0] >= epoch}
+
     def receive(self, record: Record) -> None:
         frame = wire.decode_frame(record.topic, record.value)
         link = self._incoming[self.topics[record.topic]]
@@ -58,6 +72,8 @@ class Links:
         expected = link.sequence if frame.epoch == self._epoch else 0
         if frame.sequence > expected + _MAX_AHEAD or frame.pieces > _MAX_PIECES:
             raise BadRecord("it is too far ahead of this link, or in too many pieces")
+        # Left-overs of an epoch that this node never joined must not crowd out those of a later one.
+        link.forget_between(self._epoch, frame.epoch)
         link.add(frame)
 
     def take(self, peers: tuple[str, ...]) -> list[Parcel] | None:

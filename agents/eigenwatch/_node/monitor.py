@@ -5,29 +5,28 @@ side sees the other's results before the hop ends. So nothing depends on timing,
 monitor knows is the plain data in its `Knowledge`.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from eigenwatch._arrays import Array, Flags
+from eigenwatch._arrays import Array, Flags, Integers
 from eigenwatch._cluster import Owners
 from eigenwatch._detect.adaptive import MEMORY
 from eigenwatch._detect.batch import Batch
 from eigenwatch._detect.model import Model, calibrate, fit_model, largest_dimension
-from eigenwatch._detect.verdicts import Judge, Verdicts
+from eigenwatch._detect.verdicts import Evidence, Judge, Verdicts
 from eigenwatch._node.baseline import Baseline
 from eigenwatch._node.events import Emit, Scores, Window
 from eigenwatch._node.feed import Feed, Terms
-from eigenwatch._node.incidents import Announcer, SlotIncidents
+from eigenwatch._node.incidents import Announcer, Incident, SlotIncidents
 from eigenwatch._node.lanes import Lane, alongside, lane_of
+from eigenwatch._node.missing import MissingData, fill_in
 from eigenwatch._node.windows import Windows
 from eigenwatch._settings import Settings
 from eigenwatch._subspace.angles import Separation
 from eigenwatch._subspace.exchange import Exchange
 
 _BLATANT = 1.5  # fainter slots are learnt even in an incident, or slow drift would alarm until it was accepted
-
-Judged = list[tuple[Verdicts, Flags]]  # each batch, and which of its slots fell in an incident
 
 
 @dataclass
@@ -38,9 +37,31 @@ class Knowledge:
     windows: Windows
     history: Batch  # the latest slots
     calm: Flags  # which of them did not alarm as part of an incident
-    unanalysed: int = 0  # how many of them no window has covered
+    missing: MissingData
+    unanalysed: int = 0  # how many of the latest slots no window has covered
     separation: Separation = field(default_factory=lambda: Separation(0, 0.0, ()))
     incidents: SlotIncidents = field(default_factory=SlotIncidents)
+
+    def open_incidents(self) -> set[str]:
+        incidents = (self.incidents.open, self.windows.open, self.missing.open)
+        return {incident.worst[0].incident for incident in incidents if incident}
+
+
+@dataclass(frozen=True)
+class _Arrived:
+    """Slots that all nodes have."""
+
+    batch: Batch
+    completed: Batch  # with missing values filled in
+    filled: Integers  # how many those are in each slot, over all nodes
+    sums: Array
+
+
+@dataclass(frozen=True)
+class _Judged:
+    arrived: _Arrived
+    verdicts: Verdicts
+    inside: Flags  # an incident
 
 
 class Monitor:
@@ -61,17 +82,33 @@ class Monitor:
 
     def learn(self) -> Lane[Knowledge | None]:
         """None if the trace ends first."""
-        settings = self._settings
-        slots, _ = yield from self._collect(settings.train, lambda batch: np.zeros((len(batch), 0)))
+        slots, _ = yield from self._collect(self._settings.train, lambda batch: np.zeros((len(batch), 0)))
         if self._feed.finished:
             return None
-        model = yield from lane_of(fit_model(slots.values, settings, self._features))
-        distances = yield from lane_of(calibrate(model, slots.values, settings, self._features))
-        history = slots[:0] if settings.baseline_from else slots[-max(settings.window, MEMORY) :]
-        baseline = Baseline(slots, slots[:0], settings.accept_after)
-        return Knowledge(
-            baseline, model, distances, Windows.against(model, settings), history, np.ones(len(history), bool)
-        )
+        history = slots[:0] if self._settings.baseline_from else slots[-max(self._settings.window, MEMORY) :]
+        return (yield from lane_of(self.learn_from(slots, history)))
+
+    def learn_from(self, slots: Batch, history: Batch) -> Exchange[Knowledge]:
+        settings = self._settings
+        model = yield from fit_model(slots.values, settings, self._features)
+        distances = yield from calibrate(model, slots.values, settings, self._features)
+        baseline, windows = Baseline(slots, slots[:0], settings.accept_after), Windows.against(model, settings)
+        calm, missing = np.ones(len(history), bool), MissingData(self._feed.cursor)
+        return Knowledge(baseline, model, distances, windows, history, calm, missing)
+
+    def adopt_incident(self, known: Knowledge, start: int, last: int, score: float, own: Incident | None) -> None:
+        """Carry an incident over a change of members. A node that has just joined has no part in it so far."""
+        known.incidents.open = own or Incident(start, last)
+        known.calm = known.history.slots < start
+        if own is None:
+            nothing = np.full(known.history.values.shape[1], np.nan)
+            evidence = Evidence(score, 1.0, np.zeros(len(nothing)), nothing, nothing)
+            self._announcer.note(known.incidents.open, "residual", known.history.times[-1], evidence, known.separation)
+
+    @property
+    def memory(self) -> int:
+        """How many slots back from the cursor a baseline and window usually reach."""
+        return 2 * self._settings.train + max(self._settings.window, MEMORY)
 
     def hop(self, known: Knowledge) -> Lane[None]:
         judge = known.model.judge(known.history.values[-MEMORY:], known.distances, self._settings.false_alarm_rate)
@@ -82,8 +119,8 @@ class Monitor:
             judged, (known.separation, refit) = yield from alongside(
                 self._judge_at_once(known, judge), self._study(known)
             )
-            for verdicts, inside in judged:
-                self._remember(known, verdicts.batch, ~inside | (verdicts.score <= 1))
+            for part in judged:
+                self._remember(known, part.arrived.completed, ~part.inside | (part.verdicts.score <= 1))
         if judged and self._settings.baseline == "rolling":
             self._roll(known, judged)
         if refit is not None:
@@ -92,25 +129,27 @@ class Monitor:
             at_once = distances is not None or known.model.structure is None
             known.windows.succeed(known.model, self._settings, at_once=at_once)
 
-    def _judge_at_once(self, known: Knowledge, judge: Judge) -> Lane[Judged]:
+    def _judge_at_once(self, known: Knowledge, judge: Judge) -> Lane[list[_Judged]]:
         judged, count = [], self._settings.hop
         while count and not self._feed.finished:
             batch, sums = yield from self._agree(count, lambda new: judge.terms(known.model.scaler.apply(new.values)))
             if len(batch):
-                judged.append((yield from lane_of(self._judge(known, judge, batch, sums))))
+                arrived = yield from lane_of(_complete(known.model, judge, batch, sums))
+                judged.append((yield from lane_of(self._judge(known, judge, arrived))))
                 count -= len(batch)
         return judged
 
-    def _judge_after_window(self, known: Knowledge, judge: Judge) -> Lane[Judged]:
+    def _judge_after_window(self, known: Knowledge, judge: Judge) -> Lane[list[_Judged]]:
         """The paper's way: a slot's dimension is the ESD of the window that it completes."""
         batch, sums = yield from self._collect(
             self._settings.hop, lambda new: judge.terms(known.model.scaler.apply(new.values))
         )
         if not len(batch):
             return []
-        self._remember(known, batch, np.ones(len(batch), bool))
+        arrived = yield from lane_of(_complete(known.model, judge, batch, sums))
+        self._remember(known, arrived.completed, np.ones(len(batch), bool))
         known.separation = yield from lane_of(self._analyse(known))
-        return [(yield from lane_of(self._judge(known, judge, batch, sums)))]
+        return [(yield from lane_of(self._judge(known, judge, arrived)))]
 
     def _agree(self, most: int, terms: Terms) -> Lane[tuple[Batch, Array]]:
         """The first sum for each slot counts its missing values."""
@@ -127,14 +166,13 @@ class Monitor:
                 count -= len(batch)
         return Batch.join(batches), np.concatenate(sums)
 
-    def _judge(self, known: Knowledge, judge: Judge, batch: Batch, sums: Array) -> Exchange[tuple[Verdicts, Flags]]:
-        filled = np.rint(sums[:, 0]).astype(np.int64)
-        verdicts = yield from judge.judge(
-            batch, known.model.scaler.apply(batch.values), sums[:, 1:], known.separation.esd
-        )
+    def _judge(self, known: Knowledge, judge: Judge, arrived: _Arrived) -> Exchange[_Judged]:
+        batch, values, window = arrived.batch, arrived.completed.values, known.separation
+        verdicts = yield from judge.judge(batch, known.model.scaler.apply(values), arrived.sums, window.esd)
         dimensions = np.full(len(batch), verdicts.dimension)
-        self._emit(Scores(batch.slots, batch.times, dimensions, verdicts.residual, verdicts.score, filled))
-        return verdicts, known.incidents.update(verdicts, known.separation, self._announcer)
+        self._emit(Scores(batch.slots, batch.times, dimensions, verdicts.residual, verdicts.score, arrived.filled))
+        known.missing.update(batch, values, arrived.filled, window, self._announcer)
+        return _Judged(arrived, verdicts, known.incidents.update(verdicts, window, self._announcer))
 
     def _remember(self, known: Knowledge, batch: Batch, calm: Flags) -> None:
         kept = max(self._settings.window, MEMORY)
@@ -169,10 +207,21 @@ class Monitor:
         baseline.unfitted, baseline.changed = 0, False
         return model, distances
 
-    def _roll(self, known: Knowledge, judged: Judged) -> None:
-        suspect = np.concatenate([inside & (verdicts.taint >= _BLATANT) for verdicts, inside in judged])
+    def _roll(self, known: Knowledge, judged: list[_Judged]) -> None:
+        suspect = np.concatenate([part.inside & (part.verdicts.taint >= _BLATANT) for part in judged])
+        # A slot that is mostly made up says nothing of what is normal.
+        real = np.concatenate([2 * part.arrived.filled <= self._features for part in judged])
         if known.model.metric is not None:
-            distances = np.concatenate([verdicts.distances for verdicts, _ in judged])[~suspect]
+            distances = np.concatenate([part.verdicts.distances for part in judged])[real & ~suspect]
             known.distances = np.concatenate([known.distances, distances])[-self._settings.train :]
-        batch = Batch.join([verdicts.batch for verdicts, _ in judged])
-        known.baseline.offer(batch, suspect, known.incidents.open is not None, self._settings)
+        batch = Batch.join([part.arrived.batch for part in judged])
+        known.baseline.offer(batch[real], suspect[real], known.incidents.open is not None, self._settings)
+
+
+def _complete(model: Model, judge: Judge, batch: Batch, sums: Array) -> Exchange[_Arrived]:
+    """Where values are missing, fill them in and sum the judge's terms again."""
+    filled = np.rint(sums[:, 0]).astype(np.int64)
+    if not filled.any():
+        return _Arrived(batch, batch, filled, sums[:, 1:])
+    values = yield from fill_in(batch.values, filled > 0, model)
+    return _Arrived(batch, replace(batch, values=values), filled, (yield judge.terms(model.scaler.apply(values))))

@@ -1,100 +1,182 @@
-"""One node, stepped from outside: a record or a tick goes in, and records come out."""
+"""One node, stepped from outside: a record or a tick goes in, and records come out.
 
-from collections.abc import Generator
+Whoever drives it must:
+- give it what its state topic holds, and the latest epoch on the members topic;
+- then feed it the members topic from there on, its links from their ends, and its features from `first_offset`;
+- send what comes out in order, honouring barriers.
+"""
 
 from eigenwatch._cluster import Cluster
-from eigenwatch._consensus import topology
-from eigenwatch._consensus.parcel import Parcel, Turn
-from eigenwatch._node.events import Event, Scores
+from eigenwatch._consensus.parcel import Turn
+from eigenwatch._node.checkpoints import Checkpoints
+from eigenwatch._node.course import Course, Steps
 from eigenwatch._node.feed import Feed
 from eigenwatch._node.lanes import Signal
+from eigenwatch._node.ledger import Ledger
 from eigenwatch._node.links import Links
-from eigenwatch._node.monitor import Monitor
-from eigenwatch._wire import features, results
-from eigenwatch._wire.records import Outgoing, Record, dump
+from eigenwatch._node.roll_call import RollCall, View
+from eigenwatch._node.vitals import Vitals
+from eigenwatch._wire import features, members
+from eigenwatch._wire.records import BadRecord, Outgoing, Record, dump
+from eigenwatch._wire.state import Pieces
+
+_MOST_PATIENCE = 16
 
 
 class Node:
-    def __init__(self, cluster: Cluster, name: str, now: float) -> None:
+    def __init__(
+        self, cluster: Cluster, name: str, now: float, saved: Pieces | None = None, epoch: int = 0, nonce: int = 0
+    ) -> None:
+        """`nonce` tells apart two starts in one epoch. Raises InputError if `saved` does not fit the cluster."""
         self.name = name
         self.feature_topic = cluster.topics.features(name)
         self._cluster = cluster
         self._columns = {feature: column for column, feature in enumerate(cluster.owners[name])}
-        self._feed = Feed(len(self._columns), cluster.settings.lateness, cluster.settings.first_slot)
-        self._feed.members = len(cluster.nodes)
-        self._feed.now = self._last_round = now
-        self._links = Links(cluster, name)
         self._outbox: list[Outgoing] = []
-        self._report("starting")
-        self._program = self._run()
-        self._awaited: Turn | Signal | None = next(self._program)
+        self._checkpoints = Checkpoints(cluster, name, saved or Pieces())
+        self._ledger = Ledger(cluster, name, saved or Pieces(), self._outbox.extend)
+        self.first_offset = self._checkpoints.first_offset_needed
+        self._feed = Feed(len(self._columns), cluster.settings, self._checkpoints.first_slot_needed, self.first_offset)
+        self._links = Links(cluster, name)
+        self._vitals = Vitals(name)
+        epoch = max(epoch, *(checkpoint.epoch for checkpoint in self._checkpoints.ids))
+        self._roll_call = RollCall(cluster, name, epoch, nonce, lambda: self._checkpoints.ids, self._announce)
+        self._view: View | None = None  # the latest that this node has worked in
+        self._course: Course | None = None
+        self._steps: Steps | None = None
+        self._awaited: Turn | Signal = Signal.IDLE
+        self._patience = 1
+        self._reported = ("", 0)
+        self.progressed_at = self._feed.now = now
+        self._roll_call.call(now, now)
 
     @property
     def topics(self) -> list[str]:
-        """All that it reads."""
-        return [self.feature_topic, *self._links.topics]
+        """All that it reads as it runs."""
+        return [self.feature_topic, self._cluster.topics.members, *self._links.topics]
+
+    @property
+    def idle_links(self) -> set[str]:
+        """The topics of links that this epoch does not use. They need not be fetched."""
+        peers = self._course.role.peers if self._course else ()
+        return {topic for topic, peer in self._links.topics.items() if peer not in peers}
 
     @property
     def full(self) -> bool:
+        """It has enough slots waiting, and its feature topic should be paused."""
         return self._feed.full
 
+    @property
+    def vitals(self) -> Vitals:
+        vitals, feed = self._vitals, self._feed
+        vitals.slot, vitals.lag, vitals.open_incidents = feed.cursor, feed.backlog, len(self._ledger)
+        vitals.late_records, vitals.filled_values = feed.late_records, feed.filled_values
+        vitals.link_messages, vitals.link_bytes = self._links.messages_sent, self._links.bytes_sent
+        learnt = any(checkpoint.epoch for checkpoint in self._checkpoints.ids)
+        vitals.warm_up = 1.0 if learnt else min(feed.slots_taken / self._cluster.settings.train, 1.0)
+        return vitals
+
+    def status(self) -> Outgoing:
+        """A barrier if it says `finished`, which promises that the node's alerts are all stored."""
+        record = dump({"schema": 1, **vars(self.vitals)})
+        return Outgoing(self._cluster.topics.status, record, self.name.encode(), self._vitals.state == "finished")
+
+    def expect(self, offset: int) -> None:
+        """The feature topic is known to reach this far, so what is not here yet is unread rather than missing."""
+        self._feed.log_end = offset
+
     def receive(self, record: Record, now: float) -> list[Outgoing]:
-        """Raises BadRecord, with nothing changed, if the record cannot be used."""
+        """Raises BadRecord if the record is skipped."""
         self._feed.now = now
-        if record.topic == self.feature_topic:
-            item = features.decode(record.value, self.name, self._columns, self._cluster.settings.slot)
-            self._feed.add(item, record.offset)
-        else:
-            self._links.receive(record)
-        return self.tick(now)
+        try:
+            if record.topic == self.feature_topic:
+                self._feed.next_offset = max(self._feed.next_offset, record.offset + 1)
+                item = features.decode(record.value, self.name, self._columns, self._cluster.settings.slot)
+                self._feed.add(item, record.offset)
+            elif record.topic == self._cluster.topics.members:
+                self._roll_call.receive(members.decode(record.key, record.value), now, self._all_alive_at())
+            else:
+                self._links.receive(record)
+        except BadRecord:
+            self._vitals.bad_records += 1
+            raise
+        return self._advance(now)
 
     def tick(self, now: float) -> list[Outgoing]:
         self._feed.now = now
-        while self._resume():
+        self._roll_call.tick(now)
+        stalled = now - self.progressed_at >= self._patience * self._cluster.settings.node_timeout / 4
+        if self._steps is not None and isinstance(self._awaited, Turn) and stalled:
+            self._roll_call.call(now, self._all_alive_at())
+        return self._advance(now)
+
+    def _all_alive_at(self) -> float:
+        """Rounds end at least once a heartbeat while all is well. After a trace's end there are none to go by."""
+        working = self._vitals.state != "finished"
+        return self.progressed_at + self._cluster.settings.heartbeat if working else self._feed.now
+
+    def _advance(self, now: float) -> list[Outgoing]:
+        if (view := self._roll_call.view) is not None and view is not self._view:
+            self._begin(view, now)
+        while self._roll_call.view is not None and self._step(now):
             pass
-        outgoing, self._outbox = self._outbox, []
+        if self._roll_call.view is None:
+            self._steps, self._vitals.state = None, "waiting"
+        if self._reported != (self._vitals.state, self._vitals.epoch):
+            self._reported = (self._vitals.state, self._vitals.epoch)
+            self._outbox.append(self.status())
+        outgoing = self._outbox.copy()
+        self._outbox.clear()
         return outgoing
 
-    def _resume(self) -> bool:
-        """Take one step, if what the program waits for has come. Says whether to try another."""
-        awaited = self._awaited
-        reply = self._links.take(awaited.awaiting) if isinstance(awaited, Turn) else None
-        if awaited is None or (isinstance(awaited, Turn) and reply is None):
+    def _begin(self, view: View, now: float) -> None:
+        # If all answered and nothing was saved, the stall was only slowness. Without more patience it would recur.
+        alike = self._view is not None and _incarnations(self._view) == _incarnations(view)
+        futile = alike and self._course is not None and not self._course.saves
+        self._patience = min(2 * self._patience, _MOST_PATIENCE) if futile else 1
+        self._view, self.progressed_at = view, now
+        self._links.begin(view.epoch)
+        self._course = Course(
+            self._cluster,
+            self.name,
+            view,
+            self._feed,
+            self._checkpoints,
+            self._ledger,
+            self._vitals,
+            self._outbox.extend,
+        )
+        self._steps, self._awaited = self._course.steps(), Signal.IDLE
+        self._vitals.epoch, self._vitals.members = view.epoch, len(view.present)
+        self._vitals.live_neighbours = sum(peer in view.present for peer in self._cluster.neighbours[self.name])
+
+    def _step(self, now: float) -> bool:
+        """Take one step, if what it waits for has come. Says whether to try another."""
+        if self._steps is None:
             return False
+        parcels = None
+        if isinstance(turn := self._awaited, Turn):
+            if (parcels := self._links.take(turn.awaiting)) is None:
+                return False
+            if not all(parcel.fits(turn.parcel) for parcel in parcels):
+                self._vitals.bad_records += 1  # the nodes are out of step, and a new epoch puts them back
+                self._roll_call.call(now, now)
+                return False
+            if turn.awaiting or not turn.to:
+                self.progressed_at = now
         try:
-            self._awaited = self._program.send(reply)
+            self._awaited = self._steps.send(parcels)
         except StopIteration:
-            self._awaited = None
+            self._steps, self._vitals.state = None, "finished"
+            return False
         if isinstance(self._awaited, Turn):
             self._outbox += self._links.send(self._awaited.parcel, self._awaited.to)
         return isinstance(self._awaited, Turn)
 
-    def _run(self) -> Generator[Turn | Signal, list[Parcel] | None, None]:
-        cluster = self._cluster
-        role = topology.roles(cluster.settings.consensus, cluster.nodes, cluster.edges)[self.name]
-        owners = {self.name: cluster.owners[self.name]}
-        lane = Monitor(cluster.settings, owners, len(cluster.features), self._feed, self._emit).run()
-        reply: Parcel | Signal | None = None
-        while True:
-            try:
-                offer = lane.send(reply)
-            except StopIteration:
-                break
-            if isinstance(offer, Parcel):
-                reply = yield from role.all_reduce(offer)
-                self._last_round = self._feed.now
-            else:
-                yield offer
-                overdue = self._feed.now - self._last_round >= cluster.settings.node_timeout / 8
-                reply = Signal.HURRY if overdue else None
-        self._report("finished")
+    def _announce(self, message: members.Present | members.Close) -> None:
+        """A barrier, since a Present promises that the checkpoints it lists are stored."""
+        self._outbox.append(Outgoing(self._cluster.topics.members, members.encode(message), self.name.encode(), True))
 
-    def _report(self, state: str) -> None:
-        status = {"schema": 1, "node": self.name, "state": state, "slot": self._feed.cursor}
-        status |= {"link_messages": self._links.messages_sent, "link_bytes": self._links.bytes_sent}
-        self._outbox.append(Outgoing(self._cluster.topics.status, dump(status), self.name.encode(), barrier=True))
 
-    def _emit(self, event: Event) -> None:
-        # Scores are the same at every node, so one of them writes them down.
-        if not isinstance(event, Scores) or self.name == self._cluster.nodes[0]:
-            self._outbox += results.encode(event, self._cluster.topics)
+def _incarnations(view: View) -> dict[str, int]:
+    return {node: present.incarnation for node, present in view.present.items()}

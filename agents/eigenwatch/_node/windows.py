@@ -1,10 +1,10 @@
 """getESD-D on each window, and the structure incidents that follow from its angles."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from eigenwatch._arrays import Flags
+from eigenwatch._arrays import Array, Flags
 from eigenwatch._detect.batch import Batch
 from eigenwatch._detect.model import Model, deviations_of
 from eigenwatch._detect.structure import Rotation, moved_components
@@ -29,19 +29,20 @@ class Windows:
     """
 
     reference: Model
-    solver: Solver
+    basis: Array  # where the solver starts from
     successor: Model | None = None
     successor_age: int = 0
     open: Incident | None = None
+    _solver: Solver | None = field(default=None, init=False)  # what it remembers can be summed again
 
     @staticmethod
     def against(model: Model, settings: Settings) -> "Windows":
-        return Windows(model, make_solver(settings.solver, model.rows[:, : settings.max_dimension]))
+        return Windows(model, model.rows[:, : settings.max_dimension])
 
     def succeed(self, model: Model, settings: Settings, *, at_once: bool) -> None:
         if at_once:
             self.reference, self.successor = model, None
-            self.solver = make_solver(settings.solver, model.rows[:, : settings.max_dimension])
+            self.basis, self._solver = model.rows[:, : settings.max_dimension], None
         elif self.successor is None or self.successor_age >= settings.window:
             self.successor, self.successor_age = model, 0
 
@@ -57,7 +58,9 @@ class Windows:
         rows, test = self.reference.rows[:, :limit], self.reference.structure
         needed = until_stop(rows.shape[1], settings.epsilon, at_least=test.components_needed if test else 0)
         data = self.reference.scaler.apply(window.values)
-        spectrum, all_reduces = yield from counted(self.solver.solve(data, rows, needed, new_slots))
+        solver = self._solver = self._solver or make_solver(settings.solver, self.basis)
+        spectrum, all_reduces = yield from counted(solver.solve(data, rows, needed, new_slots))
+        self.basis = solver.basis
         separation, _ = separate(spectrum.overlaps, settings.epsilon)
         if test is None or 2 * len(window) < settings.window:
             return separation, all_reduces

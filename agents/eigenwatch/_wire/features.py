@@ -10,7 +10,7 @@ from eigenwatch._arrays import Array
 from eigenwatch._wire.records import BadRecord, dump, is_count, load
 
 _LARGEST_VALUE = 1e100  # squares must stay finite
-_LAST_TIME = 253402300799.0  # the end of the year 9999
+LAST_TIME = 253402300799.0  # the end of the year 9999
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,7 +83,7 @@ def _times(time: Any, count: int, slot_length: float | None) -> Array:
         times = np.append(times, times[0] + np.arange(1, count) * (slot_length or np.nan))
     if len(times) != count:
         raise BadRecord(f"it has {len(times)} times for {count} slots")
-    return np.where((times >= 0) & (times <= _LAST_TIME), times, np.nan)
+    return np.where((times >= 0) & (times <= LAST_TIME), times, np.nan)
 
 
 def _numbers(value: Any, what: str) -> Array:

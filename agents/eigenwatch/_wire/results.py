@@ -22,14 +22,7 @@ def encode(event: Event, topics: Topics) -> list[Outgoing]:
 
 
 def alert_record(alert: Alert) -> dict[str, Any]:
-    """Ids come from slot numbers alone, so an alert that is worked out again has the same one."""
-    incident = f"{alert.kind}-{alert.start_slot}"
-    record = {
-        "schema": 1,
-        "id": f"{incident}/{alert.node}/{alert.state}",
-        "incident": incident,
-        **asdict(alert),
-    }
+    record = {"schema": 1, "id": f"{alert.incident}/{alert.node}/{alert.state}", **asdict(alert)}
     return _rounded(record | {"time": rfc3339(alert.time)})
 
 

@@ -26,6 +26,13 @@ class Topics:
     def alerts(self, node: str) -> str:
         return f"{self.cluster}.alerts.{token(node)}"
 
+    def state(self, node: str) -> str:
+        return f"{self.cluster}.state.{token(node)}"
+
+    @property
+    def members(self) -> str:
+        return f"{self.cluster}.members"
+
     @property
     def verdicts(self) -> str:
         return f"{self.cluster}.verdicts"

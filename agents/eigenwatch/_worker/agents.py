@@ -15,10 +15,12 @@ from mode import ServiceT
 
 from eigenwatch._node.node import Node
 from eigenwatch._wire.records import BadRecord, Outgoing, Record
+from eigenwatch._worker.skips import SkipLog
 
 log = logging.getLogger("eigenwatch")
 
 _TICK = 0.2  # seconds
+_STATUS_EVERY = 5.0
 
 
 class Bus(Protocol):
@@ -33,6 +35,9 @@ class Bus(Protocol):
     async def send(self, record: Outgoing) -> Awaitable[object] | None:
         """Queue a record. Gives what to await to know that it is stored."""
 
+    def survey(self, node: Node) -> None:
+        """Now and then: tell the node how far its feature topic reaches."""
+
     def adjust(self, node: Node) -> None:
         """The node has taken a step, and may want more or less input."""
 
@@ -46,16 +51,19 @@ class _AgentsOnly(BootStrategy):
 
 class _App(faust.App):
     BootStrategy = _AgentsOnly
+    logger = logging.getLogger("faust")
 
     async def on_started(self) -> None:
         """Faust would wait here for tables to recover."""
 
 
 class _NodeAgent:
-    def __init__(self, node: Node, bus: Bus, failure: asyncio.Future[None]) -> None:
+    def __init__(self, node: Node, bus: Bus, skips: SkipLog, failure: asyncio.Future[None]) -> None:
         self.node = node
         self._bus = bus
+        self._skips = skips
         self._failure = failure
+        self._status_at = time.monotonic()
         self._outbox: asyncio.Queue[list[Outgoing]] = asyncio.Queue()
 
     async def consume(self, stream: StreamT[Record]) -> None:
@@ -64,14 +72,20 @@ class _NodeAgent:
                 try:
                     self._post(self.node.receive(record, time.monotonic()))
                 except BadRecord as cause:
-                    log.warning("%s skipped offset %d of %s: %s", self.node.name, record.offset, record.topic, cause)
+                    self._skips.note(record, cause)
         except Exception as error:
             # Faust would restart the agent and go on, with the node in an unknown state.
             if not self._failure.done():
                 self._failure.set_exception(error)
 
     def tick(self) -> None:
-        self._post(self.node.tick(time.monotonic()))
+        now = time.monotonic()
+        self._bus.survey(self.node)
+        self._post(self.node.tick(now))
+        # Only into an empty queue, or these would pile up while the broker is away.
+        if now - self._status_at >= _STATUS_EVERY and self._outbox.empty():
+            self._status_at = now
+            self._post([self.node.status()])
 
     def _post(self, records: list[Outgoing]) -> None:
         if records:
@@ -80,23 +94,27 @@ class _NodeAgent:
 
     async def deliver(self) -> None:
         """Send the node's records in order, honouring barriers."""
-        unstored: dict[str, Awaitable[object]] = {}  # a topic keeps its order, so its last record speaks for all
+        unstored: dict[str, asyncio.Future[object]] = {}  # a topic keeps its order, so its last record speaks for all
         while True:
             for record in await self._outbox.get():
                 if record.barrier:
                     await asyncio.gather(*unstored.values())
                     unstored.clear()
-                if (stored := await self._bus.send(record)) is not None:
-                    unstored[record.topic] = stored
-                    if record.barrier:
-                        await stored
+                if (stored := await self._bus.send(record)) is None:
+                    continue
+                if (earlier := unstored.get(record.topic)) is not None and earlier.done():
+                    earlier.result()  # a refusal must not be passed over
+                unstored[record.topic] = asyncio.ensure_future(stored)
+                if record.barrier:
+                    await stored
 
 
 @asynccontextmanager
 async def hosting(nodes: Sequence[Node], bus: Bus) -> AsyncIterator[asyncio.Future[None]]:
     """Run the nodes' agents while the block lasts. Gives a future that fails if the worker does."""
     failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-    agents = [_NodeAgent(node, bus, failure) for node in nodes]
+    skips = SkipLog()
+    agents = [_NodeAgent(node, bus, skips, failure) for node in nodes]
     # Faust insists on a folder for tables, of which there are none.
     with tempfile.TemporaryDirectory(prefix="eigenwatch-") as folder:
         app = _App("eigenwatch", datadir=folder, web_enabled=False, loop=asyncio.get_running_loop())
@@ -123,7 +141,22 @@ async def hosting(nodes: Sequence[Node], bus: Bus) -> AsyncIterator[asyncio.Futu
 
 
 async def _tick(agents: Sequence[_NodeAgent]) -> None:
+    shown: set[str] = set()
     while True:
         for agent in agents:
             agent.tick()
+        _log_changes(agents, shown)
         await asyncio.sleep(_TICK)
+
+
+def _log_changes(agents: Sequence[_NodeAgent], shown: set[str]) -> None:
+    """A line when the worker's nodes come to a new state, not a line for each node."""
+    views = {(vitals.state, vitals.epoch, vitals.members) for vitals in (agent.node.vitals for agent in agents)}
+    lines = {
+        "waiting for a roll call to end" if state == "waiting" else f"{state} in epoch {epoch}, among {members} nodes"
+        for state, epoch, members in views
+    }
+    for line in sorted(lines - shown):
+        log.info(line)
+    shown.clear()
+    shown.update(lines)

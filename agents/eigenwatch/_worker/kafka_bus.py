@@ -51,6 +51,10 @@ class KafkaBus:
     async def send(self, record: Outgoing) -> Awaitable[object]:
         return await send(self._producer, record)
 
+    def survey(self, node: Node) -> None:
+        if (end := self._consumer.highwater(TopicPartition(node.feature_topic, 0))) is not None:
+            node.expect(end)
+
     def adjust(self, node: Node) -> None:
         topic = node.feature_topic
         if node.full != (topic in self._paused):

@@ -42,6 +42,9 @@ class MemoryBus:
         for channel in self._readers.get(record.topic, ()):
             await channel.put(stored)  # type: ignore[arg-type]
 
+    def survey(self, node: Node) -> None:
+        node.expect(self._offsets[node.feature_topic])
+
     def adjust(self, node: Node) -> None:
         room = self._has_room[node.feature_topic]
         if node.full:

@@ -1,25 +1,65 @@
 """A worker: some nodes' agents, connected to Kafka, until it is stopped."""
 
 import logging
+import secrets
 import time
+from collections import Counter, defaultdict
 from collections.abc import Sequence
+
+from aiokafka import TopicPartition
 
 from eigenwatch._cluster import Cluster
 from eigenwatch._node.node import Node
+from eigenwatch._wire import members
+from eigenwatch._wire.records import BadRecord
+from eigenwatch._wire.state import Pieces
 from eigenwatch._worker import kafka
 from eigenwatch._worker.agents import hosting
 from eigenwatch._worker.kafka_bus import KafkaBus
+from eigenwatch._worker.skips import SkipLog
 
 log = logging.getLogger("eigenwatch")
 
 
 async def serve(cluster: Cluster, broker: kafka.Broker, names: Sequence[str]) -> None:
-    nodes = [Node(cluster, name, time.monotonic()) for name in names]
+    nodes, members_offset = await _restore(cluster, broker, names)
     topics = {topic for node in nodes for topic in node.topics}
-    async with (
-        kafka.consumer(broker, topics) as consumer,
-        kafka.producer(broker) as producer,
-        hosting(nodes, KafkaBus(consumer, producer)) as failure,
-    ):
-        log.info("hosting %d of the %d nodes of cluster %s", len(nodes), len(cluster.nodes), cluster.name)
-        await failure
+    written = {cluster.topics.members, cluster.topics.status, cluster.topics.verdicts}
+    for name in names:
+        links = (cluster.topics.link(name, peer) for peer in cluster.neighbours[name])
+        written |= {cluster.topics.alerts(name), cluster.topics.state(name), *links}
+    async with kafka.consumer(broker, topics) as consumer, kafka.producer(broker, written) as producer:
+        # The links' ends are taken before any node says Present, so nothing of the coming epoch is passed over.
+        positions = await kafka.end_offsets(consumer, topics) | {cluster.topics.members: members_offset}
+        for node in nodes:
+            node.expect(positions[node.feature_topic])
+            positions[node.feature_topic] = node.first_offset
+        for topic, offset in positions.items():
+            consumer.seek(TopicPartition(topic, 0), offset)
+        async with hosting(nodes, KafkaBus(consumer, producer)) as failure:
+            log.info("hosting %d of the %d nodes of cluster %s", len(nodes), len(cluster.nodes), cluster.name)
+            await failure
+
+
+async def _restore(cluster: Cluster, broker: kafka.Broker, names: Sequence[str]) -> tuple[list[Node], int]:
+    """The nodes with their saved state, and the offset at which they go on reading the members topic."""
+    topics = cluster.topics
+    saved: dict[str, Pieces] = defaultdict(Pieces)
+    epoch, skips, skipped = 0, SkipLog(), Counter[str]()
+    wanted = [topics.members, *map(topics.state, names)]
+    async with kafka.consumer(broker, wanted, fetch_max_bytes=8 << 20) as consumer:
+        ends = await kafka.end_offsets(consumer, wanted)
+        async for record in kafka.read_up_to(consumer, ends):
+            try:
+                if record.topic != topics.members:
+                    saved[record.topic].add(record)
+                elif record.offset < ends[topics.members]:
+                    epoch = max(epoch, members.decode(record.key, record.value).epoch)
+            except BadRecord as cause:
+                skipped[record.topic] += 1
+                skips.note(record, cause)
+    now, nonce = time.monotonic(), secrets.randbits(20)
+    nodes = [Node(cluster, name, now, saved[topics.state(name)], epoch, nonce) for name in names]
+    for node in nodes:
+        node.vitals.bad_records += skipped[topics.state(node.name)]
+    return nodes, ends[topics.members]

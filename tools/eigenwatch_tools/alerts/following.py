@@ -1,31 +1,45 @@
 """Reads a cluster's output topics, for ever or until the replayed trace has been judged to its end."""
 
 from collections.abc import AsyncIterator, Sequence
-from contextlib import suppress
+from typing import Any
 
 from aiokafka import AIOKafkaConsumer
 
 from eigenwatch._cluster import Cluster
-from eigenwatch._wire.records import BadRecord, Record, load
+from eigenwatch._wire.records import BadRecord, Record, is_count, load
 from eigenwatch._worker import kafka
+from eigenwatch._worker.skips import SkipLog
 
 
 class Progress:
     """What the status topic says of the trace's end."""
 
     def __init__(self, cluster: Cluster) -> None:
-        self.statuses: dict[str, dict[str, object]] = {}
+        self.statuses: dict[str, dict[str, Any]] = {}
+        self._skips = SkipLog()
         self._nodes = set(cluster.nodes)
 
     def add(self, record: Record) -> None:
-        with suppress(BadRecord):
+        try:
             status = load(record.value)
-            if isinstance(node := status.get("node"), str) and node in self._nodes:
-                self.statuses[node] = status
+            node = status.get("node")
+            if not isinstance(node, str) or node not in self._nodes or record.key != node.encode():
+                raise BadRecord("it is not from a node of this cluster")
+            if not isinstance(status.get("state"), str) or not all(
+                is_count(status.get(n)) for n in ("epoch", "members")
+            ):
+                raise BadRecord("it has no state, epoch or members")
+        except BadRecord as cause:
+            self._skips.note(record, cause)
+        else:
+            self.statuses[node] = status
 
     @property
     def finished(self) -> bool:
-        return {node for node, status in self.statuses.items() if status.get("state") == "finished"} == self._nodes
+        """Every node of the latest view has judged the trace to its end."""
+        epoch = max((status["epoch"] for status in self.statuses.values()), default=0)
+        done = [s for s in self.statuses.values() if s["epoch"] == epoch and s["state"] == "finished"]
+        return bool(done) and len(done) >= done[0]["members"]
 
     def total(self, counter: str) -> int:
         return sum(count for status in self.statuses.values() if isinstance(count := status.get(counter), int))

@@ -13,8 +13,14 @@ def incident_line(records: Sequence[Document]) -> str:
     first = max(records, key=lambda record: record["share"])
     start, end = first["start_slot"], first["end_slot"]
     span = f"from slot {start}" if first["state"] == "firing" else f"slots {start}-{end - 1}"
-    words = [first["time"], f"{first['state'].upper():8}", first["kind"], span, f"score {first['score']:.3g}"]
-    return _printable("  ".join(filter(None, [*words, first.get("detail"), _culprits(records)])))
+    words = [
+        first["time"],
+        f"{first['state'].upper():8}",
+        first["kind"],
+        span,
+        None if first["kind"] == "degraded" else f"score {first['score']:.3g}",
+    ]
+    return _printable("  ".join(filter(None, [*words, str(first.get("detail") or ""), _culprits(records)])))
 
 
 def _culprits(records: Sequence[Document]) -> str:

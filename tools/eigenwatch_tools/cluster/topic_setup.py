@@ -17,11 +17,19 @@ def topic_settings(cluster: Cluster) -> dict[str, dict[str, int | str]]:
     topics = cluster.topics
     plan: dict[str, dict[str, int | str]] = {
         topics.verdicts: {"retention.ms": 2 * _DAY, "segment.ms": 6 * _HOUR},
+        # A roll call must stay whole until every node has read it.
+        topics.members: {"cleanup.policy": "compact", "segment.ms": _HOUR, "min.compaction.lag.ms": 6 * _HOUR},
         topics.status: {"cleanup.policy": "compact", "segment.ms": 10 * _MINUTE},
     }
     for node, peers in cluster.neighbours.items():
         plan[topics.features(node)] = {"retention.ms": 7 * _DAY, "segment.ms": _DAY}
         plan[topics.alerts(node)] = {"retention.ms": 30 * _DAY, "segment.ms": 7 * _DAY}
+        # Small segments, compacted eagerly: a worker reads all of this when it starts.
+        plan[topics.state(node)] = {
+            "cleanup.policy": "compact",
+            "segment.bytes": 2 << 20,
+            "min.cleanable.dirty.ratio": "0.1",
+        }
         for peer in peers:
             # A consensus message is of use for one round only.
             plan[topics.link(node, peer)] = {"retention.ms": 5 * _MINUTE, "segment.ms": 5 * _MINUTE}

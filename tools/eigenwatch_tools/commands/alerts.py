@@ -1,6 +1,5 @@
 """`eigenwatch alerts`: follow a cluster's alerts."""
 
-import logging
 from contextlib import suppress
 from typing import Any
 
@@ -10,6 +9,7 @@ import orjson
 from eigenwatch._cluster import Cluster
 from eigenwatch._wire.records import BadRecord
 from eigenwatch._worker import kafka
+from eigenwatch._worker.skips import SkipLog
 from eigenwatch_tools import tasks
 from eigenwatch_tools.alerts.following import Progress, follow
 from eigenwatch_tools.alerts.lines import incident_line
@@ -17,8 +17,6 @@ from eigenwatch_tools.alerts.records import Gatherer, SeenIds, read_alert
 from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.commands import _options as options
 from eigenwatch_tools.logs import show, start_logging
-
-log = logging.getLogger("eigenwatch")
 
 _PATIENCE = 2.0  # seconds that a line waits for the last nodes' records
 
@@ -49,6 +47,7 @@ async def _print(
     until_end: bool,
 ) -> None:
     topics = [cluster.topics.alerts(node) for node in nodes]
+    skips = SkipLog()
     seen, incidents = SeenIds(), Gatherer(len(nodes), lambda records: show(incident_line(records)))
     async with kafka.consumer(broker, topics + [cluster.topics.status] * until_end) as consumer:
         if not from_start:
@@ -58,7 +57,7 @@ async def _print(
                 try:
                     alert = read_alert(record.value)
                 except BadRecord as cause:
-                    log.warning("skipped offset %d of %s: %s", record.offset, record.topic, cause)
+                    skips.note(record, cause)
                     continue
                 if not seen.is_new(alert):
                     continue

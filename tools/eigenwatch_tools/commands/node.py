@@ -1,7 +1,6 @@
 """`eigenwatch node`: a worker."""
 
 import logging
-import re
 from contextlib import suppress
 from typing import Any
 
@@ -9,7 +8,6 @@ import click
 from threadpoolctl import threadpool_limits
 
 from eigenwatch._worker.worker import serve
-from eigenwatch.errors import InputError
 from eigenwatch_tools import tasks
 from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.commands import _options as options
@@ -29,18 +27,7 @@ def command(
     """Host nodes until stopped: a shard, those named, or all."""
     start_logging(logging.INFO)
     cluster, broker = options.configured(config, flags)
-    if shard and (names or named):
-        raise InputError("give --shard or the names of nodes, not both")
-    hosted = _shard_of(cluster.nodes, shard) if shard else options.known_nodes(cluster, names + named)
+    hosted = options.hosted_nodes(cluster, shard, names + named)
     # The matrices are small, and BLAS threads that spin would starve the other workers.
     with suppress(KeyboardInterrupt), threadpool_limits(1):
         tasks.run(serve(cluster, broker, hosted))
-
-
-def _shard_of(nodes: tuple[str, ...], shard: str) -> tuple[str, ...]:
-    match = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", shard)
-    if not match or int(match[1]) >= int(match[2]):
-        raise InputError(f"--shard is {shard!r}, but it must be I/N with I from 0 to N - 1, such as 0/2")
-    if int(match[1]) >= len(nodes):
-        raise InputError(f"--shard {shard} would host nothing: the cluster has only {len(nodes)} nodes")
-    return nodes[int(match[1]) :: int(match[2])]

@@ -1,6 +1,5 @@
 """The files that `run` writes, filled as the nodes' records arrive."""
 
-import logging
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -11,11 +10,10 @@ import orjson
 
 from eigenwatch._cluster import Cluster
 from eigenwatch._wire.records import BadRecord, Record, load
+from eigenwatch._worker.skips import SkipLog
 from eigenwatch.errors import InputError
 from eigenwatch_tools.alerts.lines import incident_line
 from eigenwatch_tools.alerts.records import Document, Gatherer, SeenIds, read_alert
-
-log = logging.getLogger("eigenwatch")
 
 FILES = ("scores.csv", "windows.jsonl", "alerts.jsonl", "summary.json", "report.html")
 
@@ -40,6 +38,7 @@ class RunFiles:
         self._last_slot = -1
         self._last_window = dict.fromkeys(cluster.nodes, -1)
         self._alert_places: list[tuple[tuple[int, str, str], int, int]] = []  # order, and the bytes in the file
+        self._skips = SkipLog()
         self._seen = SeenIds()
         self._window_groups = Gatherer(len(cluster.nodes), self._write_window)
         self._alert_groups = Gatherer(len(cluster.nodes), self._write_alerts)
@@ -78,7 +77,7 @@ class RunFiles:
                 del verdict["schema"], verdict["type"]
                 self._window_groups.add(verdict["end"], verdict)
         except (BadRecord, KeyError, TypeError) as cause:
-            log.warning("skipped offset %d of %s: %s", record.offset, record.topic, cause)
+            self._skips.note(record, cause)
 
     def write_summary(self, totals: Totals, traces: Sequence[str]) -> None:
         cluster = self._cluster

@@ -45,13 +45,15 @@ async def embedded(cluster: Cluster, replay: Replay, output: Output) -> Totals:
 
     progress, finished = Progress(cluster), asyncio.Event()
 
+    results_topics = {cluster.topics.verdicts, *map(cluster.topics.alerts, cluster.nodes)}
+
     def sort(record: Record) -> None:
-        if record.topic != cluster.topics.status:
+        if record.topic == cluster.topics.status:
+            progress.add(record)
+            if progress.finished:
+                finished.set()
+        elif record.topic in results_topics:
             output(record)
-            return
-        progress.add(record)
-        if progress.finished:
-            finished.set()
 
     bus = MemoryBus(sort)
     async with hosting([Node(cluster, name, time.monotonic()) for name in cluster.nodes], bus) as failure:

@@ -1,0 +1,132 @@
+"""What a node does in one epoch: go back to the agreed checkpoint, then judge hop by hop, saving as it goes."""
+
+import math
+from collections.abc import Callable, Generator, Iterable
+from typing import Any
+
+import numpy as np
+
+from eigenwatch._cluster import Cluster
+from eigenwatch._consensus import topology
+from eigenwatch._consensus.parcel import Parcel, Turn
+from eigenwatch._node.checkpoints import Checkpoints, choose
+from eigenwatch._node.events import Alert, Event, Scores
+from eigenwatch._node.feed import Feed
+from eigenwatch._node.lanes import Lane, Signal
+from eigenwatch._node.ledger import Ledger
+from eigenwatch._node.monitor import Knowledge, Monitor
+from eigenwatch._node.regroup import regroup
+from eigenwatch._node.roll_call import View
+from eigenwatch._node.vitals import Vitals
+from eigenwatch._wire import results
+from eigenwatch._wire.members import CheckpointId
+from eigenwatch._wire.records import Outgoing
+
+_SLOTS_BETWEEN_SAVES = 10_000  # at most, since the input since the last two is kept in memory
+
+Steps = Generator[Turn | Signal, Any, None]
+
+
+class Course:
+    def __init__(
+        self,
+        cluster: Cluster,
+        name: str,
+        view: View,
+        feed: Feed,
+        checkpoints: Checkpoints,
+        ledger: Ledger,
+        vitals: Vitals,
+        send: Callable[[Iterable[Outgoing]], None],
+    ) -> None:
+        self._cluster, self._name, self._view = cluster, name, view
+        self._feed, self._checkpoints, self._ledger = feed, checkpoints, ledger
+        self._vitals, self._send = vitals, send
+        self._parts = topology.connected_parts(tuple(sorted(view.present)), cluster.edges)
+        self.part = next(part for part in self._parts if name in part)
+        self.role = topology.roles(cluster.settings.consensus, self.part, cluster.edges)[name]
+        self.saves = 0
+        self._saved_at, self._saved_cursor, self._save_agreed = feed.now, feed.cursor, False
+
+    def steps(self) -> Steps:
+        """Turns each of the lane's parcels into an all-reduce, to which it adds this node's vote on saving."""
+        lane, last_round = self._lane(), self._feed.now
+        reply: Parcel | Signal | None = None
+        while True:
+            try:
+                offer = lane.send(reply)
+            except StopIteration:
+                return
+            if isinstance(offer, Signal):
+                yield offer
+                # A round now and then, even with no data, is how the nodes notice that one is gone.
+                reply = Signal.HURRY if self._feed.now - last_round >= self._cluster.settings.heartbeat else None
+                continue
+            least = np.append(offer.least, not self._wants_to_save())
+            total = yield from self.role.all_reduce(Parcel(offer.sums, offer.rows, least))
+            self._save_agreed |= not total.least[-1]
+            self._vitals.rounds += 1
+            reply, last_round = Parcel(total.sums, total.rows, total.least[:-1]), self._feed.now
+
+    def _lane(self) -> Lane[None]:
+        cluster, feed = self._cluster, self._feed
+        features = sum(len(cluster.owners[node]) for node in self.part)
+        monitor = Monitor(cluster.settings, {self._name: cluster.owners[self._name]}, features, feed, self._emit)
+        start, holders = choose(cluster, {node: self._view.present[node] for node in self.part})
+        known = self._checkpoints.go_on_from(start).knowledge()
+        feed.restart(start.cursor, len(self.part), finished=start.finished)
+        self._saved_cursor = start.cursor
+        self._ledger.note_members(self.part, len(self._parts), self._view.epoch, start.cursor, self._time(known))
+        if not start.epoch:
+            self._vitals.state = "learning"
+            if (known := (yield from monitor.learn())) is None:
+                return
+            self._save(known)
+        elif len(holders) < len(self.part) or start.members != cluster.mask(self.part):
+            self._vitals.state = "regrouping"
+            if self._name not in holders:
+                feed.keep_from(start.cursor - monitor.memory)
+            known = yield from regroup(
+                monitor, feed, known, holder=self._name in holders, speaker=self._name == holders[0]
+            )
+            self._save(known)
+        assert known is not None
+        self._vitals.state = "judging"
+        while known.unanalysed or not feed.finished:
+            yield from monitor.hop(known)
+            done = feed.finished and not known.unanalysed
+            self._withdraw(known, math.inf if done else feed.cursor - known.unanalysed)
+            if self._save_agreed or done:
+                self._save(known)
+        self._withdraw(known, math.inf)
+
+    def _wants_to_save(self) -> bool:
+        return (
+            self._feed.now - self._saved_at >= self._cluster.settings.node_timeout / 4
+            or self._feed.cursor - self._saved_cursor >= _SLOTS_BETWEEN_SAVES
+        )
+
+    def _save(self, known: Knowledge) -> None:
+        feed = self._feed
+        done = feed.finished and not known.unanalysed
+        checkpoint = CheckpointId(feed.cursor, self._view.epoch, self._cluster.mask(self.part), done)
+        if checkpoint not in self._checkpoints.ids:
+            self._send(self._checkpoints.save(checkpoint, feed.resume_offset, known))
+            feed.keep_from(self._checkpoints.first_slot_needed)
+        self._saved_at, self._saved_cursor, self._save_agreed = feed.now, feed.cursor, False
+        self.saves += 1
+
+    def _withdraw(self, known: Knowledge, settled: float) -> None:
+        if len(self._ledger):
+            self._ledger.withdraw_all_but(known.open_incidents(), settled, self._feed.cursor, self._time(known))
+
+    def _time(self, known: Knowledge | None) -> float | None:
+        times = known.history.times[~np.isnan(known.history.times)] if known else np.zeros(0)
+        return float(times[-1]) if len(times) else None
+
+    def _emit(self, event: Event) -> None:
+        self._vitals.note(event)
+        if isinstance(event, Alert):
+            self._ledger.publish(event)
+        elif not isinstance(event, Scores) or self._name == self._parts[0][0]:  # all have the same scores
+            self._send(results.encode(event, self._cluster.topics))

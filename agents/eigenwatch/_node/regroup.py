@@ -1,0 +1,67 @@
+"""Going on with other members than those who saved the checkpoint.
+
+The components belong to one set of features, so they are fitted again. Nothing has to be trained anew: every node
+still has its own values for the baseline's slots, or finds them in its feature topic. One holder of the checkpoint
+tells the rest which slots those are.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from eigenwatch._arrays import Integers
+from eigenwatch._detect.batch import Batch
+from eigenwatch._node.feed import Feed
+from eigenwatch._node.lanes import Lane, lane_of
+from eigenwatch._node.monitor import Knowledge, Monitor
+from eigenwatch._subspace.exchange import Exchange
+from eigenwatch._wire import state
+
+
+def regroup(monitor: Monitor, feed: Feed, own: Knowledge | None, *, holder: bool, speaker: bool) -> Lane[Knowledge]:
+    """`own` is from the chosen checkpoint if this node is a `holder`, and otherwise from its own newest."""
+    outline = yield from lane_of(_broadcast(_outline(own) if speaker and own else None))
+    if not holder:
+        yield from feed.catch_up()
+    sources = [own.baseline.slots, own.history] if own else []
+    baseline, history = (_find(np.cumsum(outline[name]), sources, feed) for name in ("baseline", "history"))
+    if own is not None:
+        # Values from before the absence keep a feature's range right, where the collector was away too.
+        stand_ins = own.baseline.slots.values[np.arange(len(baseline)) % len(own.baseline.slots)]
+        baseline = Batch(
+            baseline.slots, baseline.times, np.where(np.isnan(baseline.values), stand_ins, baseline.values)
+        )
+    known = yield from lane_of(monitor.learn_from(baseline, history))
+    known.unanalysed, known.baseline.patience = outline["unanalysed"], outline["patience"]
+    if outline["incident"] is not None:
+        start, last, score = outline["incident"]
+        monitor.adopt_incident(known, start, last, score, own.incidents.open if own and holder else None)
+    return known
+
+
+def _outline(known: Knowledge) -> dict[str, Any]:
+    """What all nodes know alike. It holds no feature's values."""
+    incident = known.incidents.open
+    return {
+        "baseline": np.diff(known.baseline.slots.slots, prepend=0),
+        "history": np.diff(known.history.slots, prepend=0),
+        "unanalysed": known.unanalysed,
+        "patience": known.baseline.patience,
+        "incident": incident and (incident.start, incident.last, incident.worst[0].score),
+    }
+
+
+def _broadcast(outline: dict[str, Any] | None) -> Exchange[Any]:
+    """A sum to which all but one add nothing. Bytes survive even an inexact sum."""
+    document = np.frombuffer(state.pack(outline) if outline else b"", dtype=np.uint8)
+    (length,) = yield np.array([float(len(document))])
+    total = yield document.astype(np.float64) if outline else np.zeros(round(length))
+    return state.unpack(np.rint(total).astype(np.uint8).tobytes(), ())
+
+
+def _find(slots: Integers, sources: list[Batch], feed: Feed) -> Batch:
+    found = feed.recall(slots)
+    for source in sources:
+        _, rows, places = np.intersect1d(slots, source.slots, assume_unique=True, return_indices=True)
+        found.values[rows], found.times[rows] = source.values[places], source.times[places]
+    return found

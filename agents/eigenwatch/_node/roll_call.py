@@ -1,0 +1,110 @@
+"""Who takes part. Kafka orders the members topic, so nodes need no election: they all read the same outcome.
+
+1. A node that starts, or has waited too long for a neighbour, says Present for the next epoch.
+2. A node that reads a Present for a later epoch than it knew stops its work, and says Present too.
+3. The roll call ends when every node has answered, or at the first Close. Any node that has answered says Close
+   once those that it still expects have been silent for the node timeout.
+4. Those that answered before the end are the epoch's view. A node that finds itself left out begins again at 1.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from eigenwatch._cluster import Cluster
+from eigenwatch._wire.members import CheckpointId, Close, Present
+from eigenwatch._wire.records import BadRecord
+from eigenwatch.errors import RunError
+
+
+@dataclass(frozen=True)
+class View:
+    epoch: int
+    present: Mapping[str, Present]
+
+
+class RollCall:
+    def __init__(
+        self,
+        cluster: Cluster,
+        name: str,
+        epoch: int,
+        nonce: int,
+        checkpoints: Callable[[], tuple[CheckpointId, ...]],
+        send: Callable[[Present | Close], None],
+    ) -> None:
+        self.view: View | None = None  # None while a roll call is asked for or under way
+        self._cluster = cluster
+        self._name = name
+        self._checkpoints = checkpoints
+        self._send = send
+        self._incarnation = (epoch << 20) + nonce % (1 << 20)
+        self._epoch = epoch  # the latest that the topic has shown
+        self._answered = epoch
+        self._answered_at = 0.0
+        self._present: dict[str, Present] | None = None  # the answers so far, while a roll call is open
+        self._silent_since: dict[str, float] | None = None  # of the nodes that are still expected
+        self._earliest_close: float | None = None
+
+    def call(self, now: float, all_alive_at: float) -> None:
+        """`all_alive_at` is the latest moment at which every node of the view may still have been working."""
+        self._answer(self._epoch + 1, now, all_alive_at)
+
+    def receive(self, message: Present | Close, now: float, all_alive_at: float) -> None:
+        if message.node not in self._cluster.owners:
+            raise BadRecord(f"the cluster has no node {message.node!r:.80}")
+        if message.fingerprint != self._cluster.fingerprint:
+            raise BadRecord(f"node {message.node} runs with another configuration")
+        if isinstance(message, Close):
+            if message.epoch == self._epoch and self._present is not None:
+                self._close(self._present, now)
+            return
+        if message.node == self._name and message.incarnation > self._incarnation:
+            raise RunError(f"another worker has started node {self._name}: each node needs exactly one")
+        if message.epoch > self._epoch:
+            self._open(message.epoch, now, all_alive_at)
+        if message.epoch == self._epoch and self._present is not None:
+            self._note(self._present, message, now)
+
+    def tick(self, now: float) -> None:
+        if self._present is None or self._earliest_close is None or now < self._earliest_close:
+            return
+        silent_since = (self._silent_since or {}).values()
+        if all(now - since >= self._cluster.settings.node_timeout for since in silent_since):
+            self._earliest_close = None
+            self._send(Close(self._epoch, self._name, self._cluster.fingerprint))
+
+    def _answer(self, epoch: int, now: float, all_alive_at: float) -> None:
+        if self._silent_since is None:
+            expected = self.view.present if self.view else self._cluster.nodes
+            self._silent_since = dict.fromkeys(expected, min(all_alive_at, now))
+        self.view = None
+        if epoch > self._answered:
+            self._answered, self._answered_at = epoch, now
+            self._send(Present(epoch, self._name, self._cluster.fingerprint, self._incarnation, self._checkpoints()))
+
+    def _open(self, epoch: int, now: float, all_alive_at: float) -> None:
+        self._answer(epoch, now, all_alive_at)
+        assert self._silent_since is not None
+        self._silent_since |= dict.fromkeys(self._present or (), now)
+        self._epoch, self._present, self._earliest_close = epoch, {}, None
+
+    def _note(self, present: dict[str, Present], message: Present, now: float) -> None:
+        assert self._silent_since is not None
+        if message.node in present and present[message.node].incarnation >= message.incarnation:
+            return
+        present[message.node] = message
+        self._silent_since.pop(message.node, None)
+        if message.node == self._name and message.incarnation == self._incarnation:
+            # While this node's own answer could not get through, as in a broker outage, nobody else's could.
+            delay = now - self._answered_at
+            self._silent_since = {node: min(since + delay, now) for node, since in self._silent_since.items()}
+            self._earliest_close = now + self._cluster.settings.node_timeout / 16
+        if len(present) == len(self._cluster.nodes):
+            self._close(present, now)
+
+    def _close(self, present: dict[str, Present], now: float) -> None:
+        self.view = View(self._epoch, present)
+        self._present = self._silent_since = self._earliest_close = None
+        own = present.get(self._name)
+        if own is None or own.incarnation != self._incarnation or self._answered > self._epoch:
+            self.call(now, now)

@@ -1,0 +1,33 @@
+"""What a node shows of itself, in its status record and its worker's metrics."""
+
+from dataclasses import dataclass
+
+from eigenwatch._node.events import Event, Scores, Window
+
+
+@dataclass
+class Vitals:
+    node: str
+    state: str = "waiting"  # for a roll call to end; then learning, regrouping, judging or finished
+    epoch: int = 0
+    members: int = 0  # in the view, whatever part of the graph they are in
+    live_neighbours: int = 0
+    slot: int = 0  # the next to be judged
+    lag: int = 0  # slots received and not yet judged
+    warm_up: float = 0.0
+    score: float | None = None
+    esd: int | None = None
+    theta_max: float | None = None
+    open_incidents: int = 0
+    rounds: int = 0
+    link_messages: int = 0
+    link_bytes: int = 0
+    bad_records: int = 0
+    late_records: int = 0
+    filled_values: int = 0
+
+    def note(self, event: Event) -> None:
+        if isinstance(event, Scores):
+            self.score = float(event.score[-1])
+        elif isinstance(event, Window):
+            self.esd, self.theta_max = event.esd, event.theta_max

@@ -1,0 +1,62 @@
+"""The two records of a roll call, on the one topic that gives all nodes the same order."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+from eigenwatch._wire.records import BadRecord, dump, is_count, load
+
+_LAST_EPOCH = 2**31
+
+
+class CheckpointId(NamedTuple):
+    """Nodes that hold equal ids saved them at the same step of the same computation."""
+
+    cursor: int
+    epoch: int  # 0 stands for the start, before anything was learnt
+    members: int  # a bit for each node that took part, in the order of their names
+    finished: bool = False
+
+
+@dataclass(frozen=True)
+class Present:
+    epoch: int
+    node: str
+    fingerprint: str
+    incarnation: int  # larger for each later start of the node
+    checkpoints: tuple[CheckpointId, ...]
+
+
+@dataclass(frozen=True)
+class Close:
+    epoch: int
+    node: str
+    fingerprint: str
+
+
+def encode(message: Present | Close) -> bytes:
+    record = {"schema": 1, "type": type(message).__name__.lower(), **vars(message)}
+    if isinstance(message, Present):
+        record["checkpoints"] = [[c.cursor, c.epoch, f"{c.members:x}", c.finished] for c in message.checkpoints]
+    return dump(record)
+
+
+@lru_cache(maxsize=16)  # every node of a worker gets the same record
+def decode(key: bytes | None, value: bytes) -> Present | Close:
+    record = load(value)
+    epoch, node, fingerprint = (record.get(name) for name in ("epoch", "node", "fingerprint"))
+    if not (isinstance(epoch, int) and 0 < epoch < _LAST_EPOCH and isinstance(fingerprint, str)):
+        raise BadRecord("it has no valid epoch or fingerprint")
+    if not isinstance(node, str) or key != node.encode(errors="replace"):
+        raise BadRecord("its key is not its sender")
+    if record.get("type") == "close":
+        return Close(epoch, node, fingerprint)
+    try:
+        checkpoints = tuple(CheckpointId(c, e, int(m, 16), f) for c, e, m, f in record["checkpoints"])
+        numbers = [record["incarnation"], *(n for c in checkpoints for n in (abs(c.cursor), c.epoch))]
+        sound = all(map(is_count, numbers)) and all(isinstance(c.finished, bool) for c in checkpoints)
+        if record["type"] == "present" and 0 < len(checkpoints) <= 2 and sound:
+            return Present(epoch, node, fingerprint, record["incarnation"], checkpoints)
+    except (KeyError, TypeError, ValueError):
+        pass
+    raise BadRecord("it is neither a whole `present` nor a `close`")
