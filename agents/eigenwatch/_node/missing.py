@@ -26,7 +26,12 @@ def fill_in(values: Array, holed: Flags, model: Model) -> Exchange[Array]:
     seen, unseen = yield from sum_all(
         model.scaler.apply(values[holed]) @ rows, np.einsum("sf,fi,fj->sij", missing, rows, rows)
     )
-    coordinates = np.linalg.solve((1 + _SHRINK) * np.eye(rows.shape[1]) - unseen, seen[:, :, None])[:, :, 0]
+    identity = np.eye(rows.shape[1])
+    if model.metric is None:
+        trust = identity / (1 + _SHRINK)
+    else:  # the values that bring the slot nearest to normal, by the detector's own measure
+        trust = identity - model.metric.outside[0] * np.linalg.inv(model.metric.covariances[0])
+    coordinates = np.linalg.solve(identity - unseen @ trust, seen[:, :, None])[:, :, 0] @ trust
     completed = values.copy()
     completed[holed] = np.where(missing, model.scaler.invert(coordinates @ rows.T), values[holed])
     return completed
