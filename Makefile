@@ -4,7 +4,7 @@ BIN := .venv/bin
 DEMO_TRACE := out/demo.pcap.gz
 LOCK := $(UV) pip compile pyproject.toml --universal --python-version 3.11 --no-header --quiet
 
-.PHONY: demo test lint lock paper
+.PHONY: demo test lint lock paper simulate
 
 # Find the flood in a made-up trace, or run on your own: make demo TRACE=capture.pcap.gz
 demo: .venv/runtime-installed
@@ -20,6 +20,11 @@ TRACE_ARGUMENTS = $(if $(shell test -e "$(TRACE)" && echo exists),"$(TRACE)",$(T
 
 test: .venv/test-installed
 	$(BIN)/pytest
+
+# Drive real nodes through seeded faults on a modelled network: make simulate SEEDS=0:10000, or SEEDS=17 for one
+SEEDS ?= 0:200
+simulate: .venv/test-installed
+	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m simulation --seeds $(SEEDS)
 
 lint: .venv/test-installed
 	$(BIN)/ruff check

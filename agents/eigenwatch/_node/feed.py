@@ -53,6 +53,7 @@ class Feed:
         self._floor = cursor  # earlier slots are not kept
         self._end: _EndMark | None = None
         self._last_arrival = -math.inf
+        self._last_stop = cursor  # of the latest record
         self._last_time = (0, math.nan)  # the latest slot with a known time
         self.restart(cursor, members=1, finished=False)
 
@@ -93,8 +94,21 @@ class Feed:
             self._inbox.add(Arrival(past, offset, self.now), floor=self._floor)
         self._unread += added
         self.late_records += not added
+        self._forget_false_future(item)
         if self._end and item.stop > self._end.stop:
             self._end = None
+
+    def _forget_false_future(self, run: Run) -> None:
+        """A collector that goes on near the cursor, record after record, had a wrong clock for what lies far ahead."""
+        in_sequence, self._last_stop = run.first == self._last_stop, run.stop
+        following = next(self._inbox.since(max(run.stop, self.cursor)), None)
+        if in_sequence and following and run.stop > self.cursor - self._lookahead:
+            self._discard_if_far(following, max(run.stop, self.cursor))
+
+    def _discard_if_far(self, arrival: Arrival, slot: int) -> None:
+        if arrival.run.first > slot + self._lookahead:
+            self.late_records += self._inbox.discard_from(arrival.run.first)
+            self._count_unread()
 
     def keep_from(self, slot: int) -> None:
         self._floor = max(self._floor, slot)
@@ -152,11 +166,9 @@ class Feed:
         if horizon < _NEVER:
             if horizon > (self._horizons[-1][1] if self._horizons else self.cursor):
                 self._horizons.append((self.now, int(horizon)))
-            upcoming = self._upcoming()
-            if self.full and upcoming is not None and upcoming.run.first > horizon + self._lookahead:
+            if self.full and (upcoming := next(self._inbox.since(self.cursor), None)):
                 # Its collector's clock is far ahead. These slots would block the topic, and any correction.
-                self.late_records += self._inbox.discard_from(upcoming.run.first)
-                self._count_unread()
+                self._discard_if_far(upcoming, horizon)
         elif stuck and first == _NEVER:
             self.finished = bool(ended == self._members or 2 * long_ended > self._members)
         elif stuck and 2 * (at_gap + long_ended) > self._members:
@@ -199,7 +211,10 @@ class Feed:
         return reach
 
     def _upcoming(self) -> Arrival | None:
-        return next(self._inbox.since(self.cursor), None)
+        """Slots beyond both a gap and the end mark came from a wrong clock, and are not waited for."""
+        arrival = next(self._inbox.since(self.cursor), None)
+        stray = arrival and self._end and arrival.run.first > max(self._end.stop, self.cursor)
+        return None if stray else arrival
 
     def _waited_at_gap(self) -> bool:
         upcoming = self._upcoming()

@@ -96,14 +96,14 @@ class Monitor:
         calm, missing = np.ones(len(history), bool), MissingData(self._feed.cursor)
         return Knowledge(baseline, model, distances, windows, history, calm, missing)
 
-    def adopt_incident(self, known: Knowledge, start: int, last: int, score: float, own: Incident | None) -> None:
+    def adopt_incident(self, known: Knowledge, incident: Incident, score: float, window: Separation) -> None:
         """Carry an incident over a change of members. A node that has just joined has no part in it so far."""
-        known.incidents.open = own or Incident(start, last)
-        known.calm = known.history.slots < start
-        if own is None:
+        known.incidents.open = incident
+        known.calm = known.history.slots < incident.start
+        if not incident.worst:
             nothing = np.full(known.history.values.shape[1], np.nan)
             evidence = Evidence(score, 1.0, np.zeros(len(nothing)), nothing, nothing)
-            self._announcer.note(known.incidents.open, "residual", known.history.times[-1], evidence, known.separation)
+            self._announcer.note(incident, "residual", known.history.times[-1], evidence, window)
 
     @property
     def memory(self) -> int:

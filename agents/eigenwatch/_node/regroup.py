@@ -12,8 +12,10 @@ import numpy as np
 from eigenwatch._arrays import Integers
 from eigenwatch._detect.batch import Batch
 from eigenwatch._node.feed import Feed
+from eigenwatch._node.incidents import Incident
 from eigenwatch._node.lanes import Lane, lane_of
 from eigenwatch._node.monitor import Knowledge, Monitor
+from eigenwatch._subspace.angles import Separation
 from eigenwatch._subspace.exchange import Exchange
 from eigenwatch._wire import state
 
@@ -34,8 +36,9 @@ def regroup(monitor: Monitor, feed: Feed, own: Knowledge | None, *, holder: bool
     known = yield from lane_of(monitor.learn_from(baseline, history))
     known.unanalysed, known.baseline.patience = outline["unanalysed"], outline["patience"]
     if outline["incident"] is not None:
-        start, last, score = outline["incident"]
-        monitor.adopt_incident(known, start, last, score, own.incidents.open if own and holder else None)
+        start, last, score, esd, theta_max = outline["incident"]
+        held = own.incidents.open if own and holder else None
+        monitor.adopt_incident(known, held or Incident(start, last), score, Separation(esd, theta_max, ()))
     return known
 
 
@@ -47,8 +50,13 @@ def _outline(known: Knowledge) -> dict[str, Any]:
         "history": np.diff(known.history.slots, prepend=0),
         "unanalysed": known.unanalysed,
         "patience": known.baseline.patience,
-        "incident": incident and (incident.start, incident.last, incident.worst[0].score),
+        "incident": incident and _summary(incident),
     }
+
+
+def _summary(incident: Incident) -> tuple[int, int, float, int, float]:
+    worst = incident.worst[0]
+    return incident.start, incident.last, worst.score, worst.esd, worst.theta_max
 
 
 def _broadcast(outline: dict[str, Any] | None) -> Exchange[Any]:

@@ -1,0 +1,77 @@
+"""The checks of a finished run, made on what its topics hold."""
+
+import math
+
+import numpy as np
+
+from eigenwatch._node.central import run_central
+from eigenwatch._node.events import Alert
+from eigenwatch._wire.results import alert_record
+from simulation.collectors import FLOOD_SLOTS, times_of
+
+
+def require_central_alerts(world, data):
+    """None is lost, none is added, and every repeat says the same."""
+    events = []
+    run_central(world.cluster, [(data, times_of(np.arange(len(data))))], events.append)
+    expected = {record["id"]: record for record in (alert_record(e) for e in events if isinstance(e, Alert))}
+    found = [alert for node in world.cluster.nodes for alert in world.alerts(node)]
+    ids = {alert["id"] for alert in found}
+    assert ids == set(expected), f"alerts lost: {sorted(set(expected) - ids)}; added: {sorted(ids - set(expected))}"
+    for alert in found:
+        assert _alike(alert, expected[alert["id"]]), f"{alert} should be {expected[alert['id']]}"
+
+
+def require_alerts_closed(world):
+    """A node's last word on an incident is `firing` only if it still holds the incident open."""
+    for name, worker in world.workers.items():
+        alerts = world.alerts(name)
+        firing = {incident for incident, alert in _last_words(alerts).items() if alert["state"] == "firing"}
+        still_open = set(worker.node._ledger._open)
+        assert firing == still_open, f"{name} left {sorted(firing)} firing, and holds {sorted(still_open)} open"
+        fired = {alert["incident"] for alert in alerts if alert["state"] == "firing"}
+        assert fired >= set(_last_words(alerts)), f"{name} resolved what it never fired"
+
+
+def require_everyone_back(world, stop):
+    for name, worker in world.workers.items():
+        vitals = worker.node.vitals
+        assert (vitals.members, vitals.slot) == (len(world.cluster.nodes), stop), f"{name} ended as {vitals}"
+        for alert in _last_words(world.alerts(name)).values():
+            assert alert["state"] == "resolved" or not alert["missing_nodes"], f"{name} is still degraded: {alert}"
+
+
+def require_missed(world, absent):
+    witnesses = [alert for name in world.cluster.nodes for alert in world.alerts(name)]
+    assert any(absent in alert["missing_nodes"] for alert in witnesses), f"nobody missed {absent}"
+
+
+def require_caught(world, flood):
+    for name, worker in world.workers.items():
+        if _is_blind(world, worker.node):
+            continue
+        incidents = [alert for alert in _last_words(world.alerts(name)).values() if alert["kind"] == "residual"]
+        spans = [(alert["start_slot"], alert["end_slot"] or math.inf) for alert in incidents]
+        caught = any(start < flood + FLOOD_SLOTS and end > flood for start, end in spans)
+        assert caught, f"{name} missed the flood at slot {flood}: it has {spans}"
+
+
+def _is_blind(world, node):
+    """A lone feature leaves no residual, and neither does a variance rule that keeps every component."""
+    features = sum(len(world.cluster.owners[name]) for name in node._course.part)
+    return features in (1, node._checkpoints._base.knowledge().model.dimension)
+
+
+def _last_words(alerts):
+    return {alert["incident"]: alert for alert in alerts}
+
+
+def _alike(found, expected):
+    """Sums in another order differ in their last digits."""
+    if isinstance(expected, dict):
+        return found.keys() == expected.keys() and all(_alike(found[key], expected[key]) for key in expected)
+    if isinstance(expected, list):
+        return len(found) == len(expected) and all(map(_alike, found, expected))
+    if isinstance(expected, float) and found is not None:
+        return math.isclose(found, expected, rel_tol=1e-3, abs_tol=1e-3)
+    return found == expected

@@ -1,0 +1,56 @@
+"""The checks that hold at every moment: agreement, no NaN, and bounded buffers."""
+
+import orjson
+
+_SHARED = ("kind", "start_slot", "end_slot", "score", "esd", "theta_max")
+_NUMBERS = ("score", "residual", "threshold", "esd", "theta_max", "share")
+_MOST_PARCELS = 16
+_MOST_UNSENT = 5000
+
+
+class Witness:
+    def __init__(self, cluster):
+        self._cluster = cluster
+        self._said = {}
+        self._results = {cluster.topics.verdicts, *map(cluster.topics.alerts, cluster.nodes)}
+
+    def hear(self, node, records):
+        for record in records:
+            if record.topic in self._results:
+                result = orjson.loads(record.value)
+                _require_numbers(result)
+                if node.vitals.epoch:  # before its first, a node only repeats its open alerts
+                    self._require_agreement(node, result)
+
+    def weigh(self, worker):
+        node = worker.node
+        feed = node._feed
+        assert feed._inbox.slots_held <= feed._capacity + 2 * feed._lookahead, f"{node.name} hoards slots"
+        for link in node._links._incoming.values():
+            assert len(link.parcels) + len(link.pieces) <= _MOST_PARCELS, f"{node.name} hoards parcels"
+        assert len(worker.producer) <= _MOST_UNSENT, f"{node.name} piles up output"
+
+    def _require_agreement(self, node, result):
+        if result.get("type") == "window":
+            subject, claim = (result["start"], result["end"]), (result["esd"], result["theta_max"])
+        elif "incident" in result and not result["missing_nodes"] and not is_withdrawn(result):
+            subject, claim = (result["incident"], result["state"]), [result[name] for name in _SHARED]
+        else:
+            return
+        speaker, first = self._said.setdefault((node.vitals.epoch, node._course.part, subject), (node.name, claim))
+        assert claim == first, f"no agreement on {subject}: {speaker} says {first}, and {node.name} says {claim}"
+
+
+def is_withdrawn(alert):
+    """Such a record closes what this node alone may have sent."""
+    return (alert["detail"] or "").startswith("not borne out")
+
+
+def _require_numbers(result):
+    """JSON shows NaN and infinity as null."""
+    if result.get("type") == "scores":
+        numbers = result["score"] + result["residual"]
+    else:
+        numbers = [result[name] for name in _NUMBERS if name in result]
+        numbers += [feature["share"] for feature in result.get("features", ())]
+    assert None not in numbers, f"NaN in {result}"
