@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from support import traffic
 
 from eigenwatch._wire import features
 from simulation.world import SLOT
+from support import traffic
 
 _FIRST_TIME = 1_700_000_000.0
 FLOOD_SLOTS = 8

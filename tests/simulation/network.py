@@ -33,6 +33,7 @@ class Network:
         self.readers = defaultdict(list)
         self.junk = set()  # topic and offset
         self.outages = 0
+        self.slow_topics = {}  # the seconds that a write to each takes on top
         self._latency, self._mischief = latency, mischief
 
     def misbehaves(self):

@@ -37,7 +37,8 @@ class Producer:
         self._waiting.clear()
 
     def _store_soon(self, topic):
-        self._network.clock.after(self._network.delay(), self._store, topic)
+        network = self._network
+        network.clock.after(network.delay() + network.slow_topics.get(topic, 0), self._store, topic)
 
     def _store(self, topic):
         if not self._in_flight[topic] or not self._connected():

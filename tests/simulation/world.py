@@ -16,6 +16,7 @@ from simulation.worker import Worker
 SLOT = 0.5
 TIMEOUT = 16.0
 LATENESS = 3.0
+_NOTICING = 2.0  # nodes that had finished may yet hear of a roll call
 _SETTLING = 20 * TIMEOUT
 _MOST_STEPS = 2_000_000
 
@@ -84,7 +85,7 @@ class World:
                 stack.enter_context(patch(name, value))
             for _ in range(_MOST_STEPS):
                 self.clock.step()
-                if self.clock.now > self._calm_from and all(map(_is_done, self.workers.values())):
+                if self.clock.now > self._calm_from + _NOTICING and all(map(_is_done, self.workers.values())):
                     return self
                 if self.clock.now > self._calm_from + _SETTLING:
                     break

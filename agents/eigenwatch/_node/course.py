@@ -87,7 +87,7 @@ class Course:
             if self._name not in holders:
                 feed.keep_from(start.cursor - monitor.memory)
             known = yield from regroup(
-                monitor, feed, known, holder=self._name in holders, speaker=self._name == holders[0]
+                monitor, feed, known, self._ledger, holder=self._name in holders, speaker=self._name == holders[0]
             )
             self._save(known)
         assert known is not None

@@ -53,6 +53,7 @@ class Feed:
         self._floor = cursor  # earlier slots are not kept
         self._end: _EndMark | None = None
         self._last_arrival = -math.inf
+        self._in_touch_at = -math.inf  # when the latest round began that has also ended
         self._last_stop = cursor  # of the latest record
         self._last_time = (0, math.nan)  # the latest slot with a known time
         self.restart(cursor, members=1, finished=False)
@@ -140,12 +141,13 @@ class Feed:
         rows = terms(offer)
         upcoming = self._upcoming()
         first = _NEVER if upcoming is None else max(upcoming.run.first, self.cursor)
-        reach = self._reach(self._lookahead)
+        reach, began = self._reach(self._lookahead), self.now
         total = yield Parcel(
             sums=np.array([self._ended(), self._ended(for_long=True), self._waited_at_gap()], dtype=np.float64),
             rows=rows.ravel(),
             least=np.array([reach if reach > self.cursor else _NEVER, first], dtype=np.float64),
         )
+        self._in_touch_at = began
         sums = total.rows.reshape(-1, rows.shape[1])
         self._move(self.cursor + len(sums))
         self._learn(*np.rint(total.sums).astype(int), *total.least.astype(int), stuck=not len(sums))
@@ -189,14 +191,16 @@ class Feed:
     def _has_news(self) -> bool:
         if self._offerable(1) > self.cursor:
             return True
+        if self._horizons:
+            return self._is_late(self._horizons[0][0], self.now)
         # With nobody known to be ahead, the cluster may be waiting for this node's vote.
-        return not self._horizons and (self._ended() or self._waited_at_gap())
+        return self._ended() or self._waited_at_gap()
 
     def _offerable(self, most: int) -> int:
         """Where the slots end that this node has, or has given up on."""
         certain = bool(self._horizons) and (self._ended() or self._waited_at_gap())
-        caught_up = self.next_offset >= self.log_end
-        while self._horizons and (certain or (caught_up and self._is_ripe(self._horizons[0][0]))):
+        # A node that is cut off hears nothing either, so one more round must get through before it gives up.
+        while self._horizons and (certain or self._is_late(self._horizons[0][0], self._in_touch_at)):
             self._overdue = self._horizons.popleft()[1]
         return max(self._reach(most), self._overdue, self.cursor)
 
@@ -205,7 +209,7 @@ class Feed:
         reach = self.cursor
         for arrival in self._inbox.since(self.cursor):
             hole = arrival.run.first - reach
-            if reach >= self.cursor + most or hole > _SHORT_HOLE or (hole > 0 and not self._is_ripe(arrival.at)):
+            if reach >= self.cursor + most or hole > _SHORT_HOLE or (hole > 0 and not self._is_lost(reach, arrival)):
                 break
             reach = arrival.run.stop
         return reach
@@ -218,13 +222,21 @@ class Feed:
 
     def _waited_at_gap(self) -> bool:
         upcoming = self._upcoming()
-        return upcoming is not None and upcoming.run.first > self.cursor and self._is_ripe(upcoming.at)
+        return upcoming is not None and upcoming.run.first > self.cursor and self._is_lost(self.cursor, upcoming)
 
     def _ended(self, *, for_long: bool = False) -> bool:
         if self._end is None or self._upcoming() is not None:
             return False
         stop, _, known_since = self._end
         return self._is_ripe(known_since) or (self.cursor >= stop and not for_long)
+
+    def _is_lost(self, slot: int, after: Arrival) -> bool:
+        """What is absent from `slot` on may be unread as yet, unless no more can be read before it is judged."""
+        all_read = self.next_offset >= self.log_end or (slot == self.cursor and self.full)
+        return all_read and self._is_ripe(after.at)
+
+    def _is_late(self, since: float, at: float) -> bool:
+        return self.next_offset >= self.log_end and at - since >= self._lateness
 
     def _is_ripe(self, since: float) -> bool:
         return self.now - since >= self._lateness

@@ -32,6 +32,9 @@ class Ledger:
     def __len__(self) -> int:
         return len(self._open)
 
+    def __contains__(self, incident: str) -> bool:
+        return incident in self._open
+
     def publish(self, alert: Alert) -> None:
         """An alert is listed before it fires and until after it resolves."""
         if alert.state == "firing":

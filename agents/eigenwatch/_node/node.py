@@ -40,6 +40,7 @@ class Node:
         self._links = Links(cluster, name)
         self._vitals = Vitals(name)
         epoch = max(epoch, *(checkpoint.epoch for checkpoint in self._checkpoints.ids))
+        self._links.begin(epoch + 1)  # neighbours may still be sending in the epoch that this node fell out of
         self._roll_call = RollCall(cluster, name, epoch, nonce, lambda: self._checkpoints.ids, self._announce)
         self._view: View | None = None  # the latest that this node has worked in
         self._course: Course | None = None

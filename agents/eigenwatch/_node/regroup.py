@@ -5,11 +5,13 @@ still has its own values for the baseline's slots, or finds them in its feature 
 tells the rest which slots those are.
 """
 
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
 
 from eigenwatch._arrays import Integers
+from eigenwatch._consensus.parcel import Parcel
 from eigenwatch._detect.batch import Batch
 from eigenwatch._node.feed import Feed
 from eigenwatch._node.incidents import Incident
@@ -20,7 +22,9 @@ from eigenwatch._subspace.exchange import Exchange
 from eigenwatch._wire import state
 
 
-def regroup(monitor: Monitor, feed: Feed, own: Knowledge | None, *, holder: bool, speaker: bool) -> Lane[Knowledge]:
+def regroup(
+    monitor: Monitor, feed: Feed, own: Knowledge | None, firing: Container[str], *, holder: bool, speaker: bool
+) -> Lane[Knowledge]:
     """`own` is from the chosen checkpoint if this node is a `holder`, and otherwise from its own newest."""
     outline = yield from lane_of(_broadcast(_outline(own) if speaker and own else None))
     if not holder:
@@ -38,7 +42,10 @@ def regroup(monitor: Monitor, feed: Feed, own: Knowledge | None, *, holder: bool
     if outline["incident"] is not None:
         start, last, score, esd, theta_max = outline["incident"]
         held = own.incidents.open if own and holder else None
-        monitor.adopt_incident(known, held or Incident(start, last), score, Separation(esd, theta_max, ()))
+        # If any node has resolved it since the checkpoint, it is over: held open, it would swallow later alarms.
+        (resolved,) = (yield Parcel(np.array([float(held is not None and held.worst[0].incident not in firing)]))).sums
+        if not round(resolved):
+            monitor.adopt_incident(known, held or Incident(start, last), score, Separation(esd, theta_max, ()))
     return known
 
 
