@@ -120,6 +120,13 @@ def test_a_collector_whose_clock_is_put_right_is_waited_for_again():
     assert resolved["end_slot"] <= 100
 
 
+def test_time_cut_off_from_the_broker_does_not_make_data_late():
+    world = World(small_cluster(lateness=9.0, node_timeout=120.0))
+    feed(world, traffic(), flaws={"n1": Flaws(late=range(SLOTS), late_by=7.0)})
+    world.at(50, world.cut_off, "n1", 15)
+    checks.require_central_alerts(world.run(), traffic())
+
+
 def test_junk_on_every_topic_is_counted_and_changes_nothing():
     world = World(small_cluster())
     feed(world, traffic())

@@ -32,7 +32,7 @@ class Ledger:
     def __len__(self) -> int:
         return len(self._open)
 
-    def __contains__(self, incident: str) -> bool:
+    def __contains__(self, incident: object) -> bool:
         return incident in self._open
 
     def publish(self, alert: Alert) -> None:
