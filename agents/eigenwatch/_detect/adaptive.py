@@ -18,6 +18,7 @@ from eigenwatch._detect.smoothing import moving_averages
 from eigenwatch._detect.verdicts import TIE_MARGIN, Evidence, Verdicts
 from eigenwatch._subspace.esd import principal_components
 from eigenwatch._subspace.exchange import Exchange, sum_all
+from eigenwatch._subspace.sharing import shared
 
 WEIGHTS = (1.0, 0.2, 0.03)  # of the newest slot, at each time scale
 MEMORY = 256  # slots after which even the slowest average has forgotten
@@ -41,10 +42,9 @@ class Metric:
     mean_variances: Array  # over all directions
 
     @staticmethod
-    def fit(rows: Array, coordinates: Array, totals: Array, features: int) -> "Metric":
-        """From the baseline's coordinates (scales × slots × k) and its total variance at each scale."""
+    def fit(rows: Array, covariances: Array, totals: Array, features: int) -> "Metric":
+        """From the covariances of the baseline's coordinates, and its total variance at each scale."""
         dimension = rows.shape[1]
-        covariances = coordinates.transpose(0, 2, 1) @ coordinates / coordinates.shape[1]
         outside = np.maximum(totals - np.trace(covariances, axis1=1, axis2=2), 0.0) / (features - dimension)
         mean_variances = np.maximum(totals / features, 1e-12)
         ridges = _RIDGE * mean_variances
@@ -56,22 +56,33 @@ class Metric:
         terms = np.concatenate([averages @ self.rows, products], axis=2)
         return terms.transpose(1, 0, 2).reshape(averages.shape[1], len(WEIGHTS) * terms.shape[2])
 
-    def split(self, sums: Array) -> tuple[Array, Array, Array]:
-        terms = sums.reshape(len(sums), len(WEIGHTS), self.rows.shape[1] + 2).transpose(1, 0, 2)
-        return terms[:, :, :-2], terms[:, :, -2], terms[:, :, -1]
-
     def distances(self, sums: Array) -> tuple[Array, Array]:
         """Slots × scales: each distance, and the part of it that the faster scale still bears out."""
-        coordinates, squares, products = self.split(sums)
-        weighted = coordinates @ np.linalg.inv(self.covariances)
+        return _distances(sums, self.covariances, self.outside)
 
-        def inner(other: Array, whole: Array) -> Array:
-            outside = whole - np.sum(coordinates * other, axis=2)
-            return np.sum(weighted * other, axis=2) + outside / self.outside[:, None]
 
-        distances = np.sqrt(np.maximum(inner(coordinates, squares), 0.0) + 1e-3)
-        borne_out = np.clip(_PERSISTENCE * inner(_faster(coordinates), products) / distances, 0.0, distances)
-        return distances.T, borne_out.T
+def _split(sums: Array) -> tuple[Array, Array, Array]:
+    terms = sums.reshape(len(sums), len(WEIGHTS), -1).transpose(1, 0, 2)
+    return terms[:, :, :-2], terms[:, :, -2], terms[:, :, -1]
+
+
+@shared
+def _distances(sums: Array, covariances: Array, outside: Array) -> tuple[Array, Array]:
+    coordinates, squares, products = _split(sums)
+    weighted = coordinates @ np.linalg.inv(covariances)
+
+    def inner(other: Array, whole: Array) -> Array:
+        return np.sum(weighted * other, axis=2) + (whole - np.sum(coordinates * other, axis=2)) / outside[:, None]
+
+    distances = np.sqrt(np.maximum(inner(coordinates, squares), 0.0) + 1e-3)
+    borne_out = np.clip(_PERSISTENCE * inner(_faster(coordinates), products) / distances, 0.0, distances)
+    return distances.T, borne_out.T
+
+
+@shared
+def _covariances(coordinates: Array) -> Array:
+    averages = moving_averages(coordinates[:, :DIMENSION], WEIGHTS)
+    return averages.transpose(0, 2, 1) @ averages / len(coordinates)
 
 
 def _faster(series: Array) -> Array:
@@ -82,8 +93,7 @@ def fit_metric(data: Array, rows: Array, features: int) -> Exchange[tuple[Metric
     """Also gives the data's coordinates on all of `rows`."""
     own_totals = np.sum(moving_averages(data, WEIGHTS) ** 2, axis=(1, 2)) / len(data)
     coordinates, totals = yield from sum_all(data @ rows, own_totals)
-    averaged = moving_averages(coordinates[:, :DIMENSION], WEIGHTS)
-    return Metric.fit(rows[:, :DIMENSION], averaged, totals, features), coordinates
+    return Metric.fit(rows[:, :DIMENSION], _covariances(coordinates), totals, features), coordinates
 
 
 def held_out_distances(data: Array, rows: Array, features: int, solver: str) -> Exchange[Array]:
@@ -92,12 +102,13 @@ def held_out_distances(data: Array, rows: Array, features: int, solver: str) -> 
     averages, count = moving_averages(data, WEIGHTS), min(DIMENSION, rows.shape[1])
     distances = np.zeros((len(data), len(WEIGHTS)))
     for held_out in (odd_quarter, ~odd_quarter):
-        half = yield from principal_components(data[~held_out], lambda _: count, solver, warm=rows[:, :count])
+        half = yield from principal_components(data[~held_out], lambda _: count, solver, rows[:, :count], bounded=True)
         metric, _ = yield from fit_metric(data[~held_out], half.rows, features)
         distances[held_out], _ = metric.distances((yield metric.terms(averages[:, held_out])))
     return distances
 
 
+@shared
 def set_thresholds(distances: Array, rate: float) -> Array:
     """One for each scale, such that any of them is passed in `rate` of these slots."""
     alone = np.array([_upper_quantile(column, rate) for column in distances.T])
@@ -135,7 +146,7 @@ class AdaptiveJudge:
         # What only lingers in an average is squeezed to under 1: still ranked above normal, but no alarm.
         lingering = np.minimum(ratios, 20.0)
         scores = np.maximum(borne_out / self._thresholds, 0.999 * lingering / (1 + lingering**8) ** 0.125)
-        coordinates, squares, _ = self._metric.split(sums)
+        coordinates, squares, _ = _split(sums)
 
         def explain(row: int) -> Evidence:
             scale = int(scores[row].argmax())

@@ -43,7 +43,8 @@ def fit_model(baseline: Array, settings: Settings, features: int, previous: Mode
     scaler = yield from fit_scaler(settings.scale, baseline)
     data, limit = scaler.apply(baseline), largest_dimension(settings, features)
     needed = until_share(limit) if settings.detector == "variance" else lambda _: limit
-    normal = yield from principal_components(data, needed, settings.solver, previous.rows if previous else None)
+    warm, bounded = previous.rows if previous else None, settings.detector == "adaptive"
+    normal = yield from principal_components(data, needed, settings.solver, warm, bounded=bounded)
     deviations = deviations_of(baseline)
     if settings.detector == "adaptive":
         metric, coordinates = yield from adaptive.fit_metric(data, normal.rows, features)
@@ -62,4 +63,6 @@ def calibrate(model: Model, baseline: Array, settings: Settings, features: int) 
 
 
 def deviations_of(values: Array) -> Array:
+    if not np.isnan(values).any():
+        return values.std(axis=0)
     return np.ma.masked_invalid(values).std(axis=0).filled(np.nan)

@@ -15,6 +15,7 @@ import numpy as np
 
 from eigenwatch._arrays import Array
 from eigenwatch._subspace.angles import angle_curve
+from eigenwatch._subspace.sharing import shared
 from eigenwatch._subspace.spectrum import RANK_CUTOFF, centre
 
 _LEAST_ANGLE = 45.0  # degrees: past this, a component has more in common with another than with itself
@@ -43,6 +44,7 @@ class StructureTest:
     limits: Array  # for k = 1, 2, ... as far as is watched
 
     @staticmethod
+    @shared
     def fit(coordinates: Array, variances: Array, mean_variance: float, window: int) -> "StructureTest":
         slots = len(coordinates)
         # Only components that hold more than an average feature's variance: the weak ones drift all the time.

@@ -22,7 +22,7 @@ from eigenwatch._wire import results
 from eigenwatch._wire.members import CheckpointId
 from eigenwatch._wire.records import Outgoing
 
-_SLOTS_BETWEEN_SAVES = 10_000  # at most, since the input since the last two is kept in memory
+_SLOTS_BETWEEN_SAVES = 5_000  # or a baseline's worth, since the input since the last two is kept in memory
 
 Steps = Generator[Turn | Signal, Any, None]
 
@@ -103,7 +103,7 @@ class Course:
     def _wants_to_save(self) -> bool:
         return (
             self._feed.now - self._saved_at >= self._cluster.settings.node_timeout / 4
-            or self._feed.cursor - self._saved_cursor >= _SLOTS_BETWEEN_SAVES
+            or self._feed.cursor - self._saved_cursor >= max(_SLOTS_BETWEEN_SAVES, self._cluster.settings.train)
         )
 
     def _save(self, known: Knowledge) -> None:

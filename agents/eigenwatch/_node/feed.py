@@ -28,7 +28,7 @@ from eigenwatch._wire.features import LAST_TIME, End, Run
 
 _NEVER = 2**53  # later than any slot, and exact as a float
 _SHORT_HOLE = 16  # slots
-_LOOKAHEAD = 20_000  # slots that a node reads ahead of the cursor, at most
+_LOOKAHEAD = 5_000  # slots that a node reads ahead of the cursor, at most
 _LOOKAHEAD_VALUES = 2_000_000
 
 Terms = Callable[[Batch], Array]

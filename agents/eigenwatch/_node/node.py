@@ -57,6 +57,10 @@ class Node:
         return [self.feature_topic, self._cluster.topics.members, *self._links.topics]
 
     @property
+    def epoch(self) -> int:
+        return self._vitals.epoch
+
+    @property
     def idle_links(self) -> set[str]:
         """The topics of links that this epoch does not use. They need not be fetched."""
         peers = self._course.role.peers if self._course else ()

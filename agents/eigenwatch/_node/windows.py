@@ -58,7 +58,7 @@ class Windows:
         rows, test = self.reference.rows[:, :limit], self.reference.structure
         needed = until_stop(rows.shape[1], settings.epsilon, at_least=test.components_needed if test else 0)
         data = self.reference.scaler.apply(window.values)
-        solver = self._solver = self._solver or make_solver(settings.solver, self.basis)
+        solver = self._solver = self._solver or make_solver(settings.solver, self.basis, bounded=test is not None)
         spectrum, all_reduces = yield from counted(solver.solve(data, rows, needed, new_slots))
         self.basis = solver.basis
         separation, _ = separate(spectrum.overlaps, settings.epsilon)

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eigenwatch._arrays import Array
+from eigenwatch._subspace.sharing import shared
 
 _ROUNDING = 1e-5  # degrees: the arccosine cannot tell a smaller angle from 0
 
@@ -31,12 +32,14 @@ def subspace_distance(first: ArrayLike, second: ArrayLike) -> float:
     return _degrees(np.linalg.svd(a.T @ b, compute_uv=False)[-1])
 
 
+@shared
 def angle_curve(overlaps: Array) -> Array:
     """θk for every k. `overlaps[i, j]` is the dot product of one side's i-th and the other's j-th component."""
     blocks = (overlaps[:k, :k] for k in range(1, min(overlaps.shape) + 1))
     return np.array([_degrees(np.linalg.svd(block, compute_uv=False)[-1]) for block in blocks])
 
 
+@shared
 def separate(overlaps: Array, epsilon: float) -> tuple[Separation, bool]:
     """Apply the stop rule. Also says whether it stopped, so that more components would change nothing."""
     angles: list[float] = []

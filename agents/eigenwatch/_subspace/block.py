@@ -14,11 +14,11 @@ import numpy as np
 
 from eigenwatch._arrays import Array, Flags
 from eigenwatch._subspace.exchange import Exchange, sum_all
+from eigenwatch._subspace.sharing import shared
 from eigenwatch._subspace.spectrum import RANK_CUTOFF, Needed, Spectrum, centre, no_components, shared_noise
 
 _GUARD = 3  # vectors refined beyond those needed: they widen the gap that sets the speed
 _KEPT = 48  # vectors left when the basis is cut back, which happens past twice as many
-_MAX_ROUNDS = 100
 _NEGLIGIBLE = 1e-13  # of the total variance
 _DEPENDENT = 1e-7  # squared length that a unit vector must have outside the basis to be added
 
@@ -32,9 +32,10 @@ class _Ritz:
 
 
 class BlockSolver:
-    def __init__(self, basis: Array, tolerance: float = 1e-5) -> None:
+    def __init__(self, basis: Array, tolerance: float = 1e-5, max_steps: int = 100) -> None:
         self.basis = basis
         self._tolerance = tolerance
+        self._max_steps = max_steps
         self._projections: Array | None = None
         self._overlaps = np.zeros((0, 0))
 
@@ -46,7 +47,7 @@ class BlockSolver:
         ritz = self._rayleigh_ritz(total)
         count = needed(ritz.spectrum)
         settled = np.zeros(0, dtype=bool)
-        for attempt in range(_MAX_ROUNDS):
+        for attempt in range(self._max_steps):
             if abs(total - ritz.variances.sum()) <= _NEGLIGIBLE * total or not count:
                 break
             ritz = self._cut_back(ritz, 2 * max(_KEPT, 2 * count))
@@ -62,16 +63,14 @@ class BlockSolver:
 
     def _slide(self, data: Array, reference: Array, own_variance: float, new_slots: int | None) -> Exchange[float]:
         """Project the slots not seen before. Gives the total variance."""
-        size = self.basis.shape[1]
-        kept = np.zeros((0, size))
-        if self._projections is not None and new_slots is not None and new_slots < len(data):
-            kept = self._projections[new_slots - len(data) :]
-        projections, gram, self._overlaps, total = yield from sum_all(
-            data[len(kept) :] @ self.basis, self.basis.T @ self.basis, reference.T @ self.basis, own_variance
-        )
-        self._projections = np.vstack([kept, projections])
-        if np.abs(gram - np.eye(size)).max(initial=0.0) > 1e-14:
+        if self._projections is None or new_slots is None or new_slots >= len(data):
+            self._projections, gram, self._overlaps, total = yield from sum_all(
+                data @ self.basis, self.basis.T @ self.basis, reference.T @ self.basis, own_variance
+            )
             self._transform(_orthonormaliser(gram))
+        else:
+            projections, total = yield from sum_all(data[len(data) - new_slots :] @ self.basis, own_variance)
+            self._projections = _slid(self._projections, projections, len(data))
         return float(total)
 
     def _grow(
@@ -89,14 +88,15 @@ class BlockSolver:
         width = min(count + _GUARD, len(ritz.spectrum))
         settled = np.append(settled, np.zeros(width, dtype=bool))[:width]
         active = np.flatnonzero(~settled)
-        residuals = centred.T @ (ritz.projections @ ritz.rotation[:, active])
+        residuals = centred.T @ _product(ritz.projections, ritz.rotation[:, active])
         residuals -= ritz.spectrum.rows[:, active] * ritz.variances[active]
-        probes = centred.T @ _unexplained_noise(ritz, max(1, count + _GUARD - width), seed=attempt)
+        rank, wanted = len(ritz.spectrum), max(1, count + _GUARD - width)
+        probes = centred.T @ _unexplained_noise(ritz.projections, ritz.rotation, ritz.variances[:rank], wanted, attempt)
         added = np.column_stack([residuals, probes])
         size = self.basis.shape[1]
         self.basis = np.column_stack([self.basis, added])
         projections, gram, overlaps = yield from sum_all(data @ added, self.basis.T @ self.basis, reference.T @ added)
-        self._projections = np.column_stack([self._projections, projections])
+        self._projections = _widened(self._projections, projections)
         self._overlaps = np.column_stack([self._overlaps, overlaps])
         self._transform(_extension(gram, size))
         lengths = np.sqrt(np.abs(np.diag(gram)[size : size + len(active)]))
@@ -111,9 +111,7 @@ class BlockSolver:
 
     def _rayleigh_ritz(self, total: float) -> _Ritz:
         assert self._projections is not None
-        projections = centre(self._projections)
-        projections /= np.sqrt(max(len(projections) - 1, 1))
-        variances, rotation = _eigen(projections.T @ projections)
+        projections, variances, rotation = _ritz_pairs(self._projections)
         rank = int(np.sum(variances > RANK_CUTOFF * variances.max(initial=0.0)))
         leading = rotation[:, :rank]
         spectrum = Spectrum(self.basis @ leading, variances[:rank], self._overlaps @ leading, total)
@@ -129,7 +127,7 @@ class BlockSolver:
     def _transform(self, matrix: Array) -> None:
         assert self._projections is not None
         self.basis = self.basis @ matrix
-        self._projections = self._projections @ matrix
+        self._projections = _product(self._projections, matrix)
         self._overlaps = self._overlaps @ matrix
 
 
@@ -140,16 +138,36 @@ def _unmoved(before: Spectrum, after: Spectrum, count: int) -> Flags:
     return unmoved
 
 
-def _unexplained_noise(ritz: _Ritz, columns: int, seed: int) -> Array:
+@shared
+def _slid(earlier: Array, new: Array, length: int) -> Array:
+    return np.vstack([earlier[len(new) - length :], new])
+
+
+@shared
+def _widened(projections: Array, more: Array) -> Array:
+    return np.column_stack([projections, more])
+
+
+@shared
+def _product(first: Array, second: Array) -> Array:
+    return first @ second
+
+
+@shared
+def _ritz_pairs(projections: Array) -> tuple[Array, Array, Array]:
+    centred = centre(projections)
+    centred /= np.sqrt(max(len(centred) - 1, 1))
+    return centred, *_eigen(centred.T @ centred)
+
+
+@shared
+def _unexplained_noise(projections: Array, rotation: Array, variances: Array, columns: int, seed: int) -> Array:
     """Random slot weights whose mix of the data lies outside the basis.
 
     Residuals alone cannot find a direction that is uncorrelated with everything in the basis.
     """
-    noise = shared_noise(len(ritz.projections), columns, seed)
-    rank = len(ritz.spectrum)
-    rotation = ritz.rotation[:, :rank]
-    weights = (rotation / ritz.variances[:rank]) @ (rotation.T @ (ritz.projections.T @ noise))
-    return noise - ritz.projections @ weights
+    noise, leading = shared_noise(len(projections), columns, seed), rotation[:, : len(variances)]
+    return noise - projections @ ((leading / variances) @ (leading.T @ (projections.T @ noise)))
 
 
 def _eigen(matrix: Array) -> tuple[Array, Array]:
@@ -159,6 +177,7 @@ def _eigen(matrix: Array) -> tuple[Array, Array]:
     return values, vectors * np.where(np.cos(np.arange(len(values))) @ vectors < 0, -1.0, 1.0)
 
 
+@shared
 def _orthonormaliser(gram: Array) -> Array:
     """T that makes V·T orthonormal and moves V least, given V's Gram matrix."""
     error = gram - np.eye(len(gram))
@@ -170,6 +189,7 @@ def _orthonormaliser(gram: Array) -> Array:
     return whitener @ vectors.T if sound.all() else whitener
 
 
+@shared
 def _extension(gram: Array, size: int) -> Array:
     """T that makes [V, added]·T orthonormal, leaving out added vectors that bring nothing new."""
     old = _orthonormaliser(gram[:size, :size])

@@ -41,7 +41,8 @@ class Solver(Protocol):
     def solve(self, data: Array, reference: Array, needed: Needed, new_slots: int | None = None) -> Exchange[Spectrum]:
         """The components of `data` (slots × own features) that are needed, or all that its rank allows.
 
-        `new_slots` promises that the rows before that many last ones are the end of the previous data.
+        `new_slots` promises that the rows before that many last ones are the end of the previous data,
+        and that `reference` is the same.
         """
 
 

@@ -14,7 +14,7 @@ from faust.types import TP, AppT, ChannelT, Message
 
 from eigenwatch._node.node import Node
 from eigenwatch._wire.records import Outgoing, Record
-from eigenwatch._worker.kafka import send
+from eigenwatch._worker.kafka import partitions, send
 
 
 class _WholeRecord(faust.Schema):  # type: ignore[type-arg]
@@ -31,7 +31,7 @@ class KafkaBus:
     def __init__(self, consumer: AIOKafkaConsumer, producer: AIOKafkaProducer) -> None:
         self._consumer = consumer
         self._producer = producer
-        self._paused: set[str] = set()
+        self._adjusted: dict[str, tuple[bool, int]] = {}
 
     def channel(self, app: faust.App, node: Node) -> ChannelT[Any]:
         return app.topic(*node.topics, schema=_WholeRecord(), acks=False)
@@ -56,7 +56,10 @@ class KafkaBus:
             node.expect(end)
 
     def adjust(self, node: Node) -> None:
-        topic = node.feature_topic
-        if node.full != (topic in self._paused):
-            self._paused ^= {topic}
-            (self._consumer.pause if node.full else self._consumer.resume)(TopicPartition(topic, 0))
+        """Every fetch names and decodes every partition that is not paused, so unused links are paused too."""
+        if self._adjusted.get(node.name) == (wanted := (node.full, node.epoch)):
+            return
+        self._adjusted[node.name] = wanted
+        paused = node.idle_links | ({node.feature_topic} if node.full else set())
+        self._consumer.pause(*partitions(paused))
+        self._consumer.resume(*partitions(set(node.topics) - paused))

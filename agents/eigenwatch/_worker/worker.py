@@ -20,6 +20,8 @@ from eigenwatch._worker.skips import SkipLog
 
 log = logging.getLogger("eigenwatch")
 
+_FETCH_BYTES = 8 << 20  # a backlog comes in helpings of this size
+
 
 async def serve(cluster: Cluster, broker: kafka.Broker, names: Sequence[str]) -> None:
     nodes, members_offset = await _restore(cluster, broker, names)
@@ -28,7 +30,10 @@ async def serve(cluster: Cluster, broker: kafka.Broker, names: Sequence[str]) ->
     for name in names:
         links = (cluster.topics.link(name, peer) for peer in cluster.neighbours[name])
         written |= {cluster.topics.alerts(name), cluster.topics.state(name), *links}
-    async with kafka.consumer(broker, topics) as consumer, kafka.producer(broker, written) as producer:
+    async with (
+        kafka.consumer(broker, topics, fetch_max_bytes=_FETCH_BYTES) as consumer,
+        kafka.producer(broker, written) as producer,
+    ):
         # The links' ends are taken before any node says Present, so nothing of the coming epoch is passed over.
         positions = await kafka.end_offsets(consumer, topics) | {cluster.topics.members: members_offset}
         for node in nodes:
@@ -47,14 +52,15 @@ async def _restore(cluster: Cluster, broker: kafka.Broker, names: Sequence[str])
     saved: dict[str, Pieces] = defaultdict(Pieces)
     epoch, skips, skipped = 0, SkipLog(), Counter[str]()
     wanted = [topics.members, *map(topics.state, names)]
-    async with kafka.consumer(broker, wanted, fetch_max_bytes=8 << 20) as consumer:
+    async with kafka.consumer(broker, wanted, fetch_max_bytes=_FETCH_BYTES) as consumer:
         ends = await kafka.end_offsets(consumer, wanted)
         async for record in kafka.read_up_to(consumer, ends):
             try:
                 if record.topic != topics.members:
                     saved[record.topic].add(record)
                 elif record.offset < ends[topics.members]:
-                    epoch = max(epoch, members.decode(record.key, record.value).epoch)
+                    message = members.decode(record.key, record.value)
+                    epoch = max(epoch, message.epoch if message.fingerprint == cluster.fingerprint else 0)
             except BadRecord as cause:
                 skipped[record.topic] += 1
                 skips.note(record, cause)

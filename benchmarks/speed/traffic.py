@@ -1,0 +1,29 @@
+"""Synthetic slots for the benchmarks."""
+
+import numpy as np
+
+from eigenwatch._arrays import Array
+
+PAPER = {"train": 2400, "window": 2400, "hop": 240, "slot": 0.025}
+
+
+def backbone(slots: int, seed: int = 0) -> Array:
+    """79 counts at a backbone's rate, 11,875 packets a slot, from four sources that swell and ebb."""
+    random = np.random.default_rng(seed)
+    mixes = random.dirichlet(np.full(75, 0.3), size=4)
+    protocols = random.dirichlet([40, 6, 0.3, 0.3], size=4)
+    activity = np.exp(0.1 * random.standard_normal((slots, 4))) * 11_875 / 4
+    packets = random.poisson(activity[:, :, None] * mixes)
+    by_protocol = random.multinomial(packets.sum(axis=2), protocols).sum(axis=1)
+    return np.column_stack([packets.sum(axis=1), by_protocol]).astype(np.float64)
+
+
+def low_rank(slots: int, features: int, seed: int = 0) -> Array:
+    """Eight sources of falling strength, mixed at random, with a little noise on every feature."""
+    sources = np.random.default_rng(seed).standard_normal((slots, 8)) * 0.75 ** np.arange(8)
+    random = np.random.default_rng(seed + 1)
+    return sources @ random.standard_normal((8, features)) + 0.02 * random.standard_normal((slots, features))
+
+
+def names(data: Array) -> list[str]:
+    return [f"f{column}" for column in range(data.shape[1])]
