@@ -1,7 +1,6 @@
 """The one place that opens files and decompresses them. Everything else sees blocks of bytes."""
 
 import bz2
-import gzip
 import io
 import lzma
 import selectors
@@ -9,19 +8,21 @@ import stat
 import sys
 import zlib
 from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 from eigenwatch.errors import InputError
+from eigenwatch_tools.traces.inflating import GZIP_MAGIC, GzipStream
 
 _FIRST_BLOCK_BYTES = 1 << 14  # small, since each of thousands of files may be previewed
-_BLOCK_BYTES = 1 << 20
+_BLOCK_BYTES = 1 << 19  # with larger blocks, page faults for temporary arrays outweigh the calls saved
 _MAX_PREVIEW_BYTES = 1 << 26
 _MAGIC_BYTES = 6
 
 _DECOMPRESSORS: dict[bytes, Callable[[io.BufferedReader], io.BufferedIOBase]] = {
-    b"\x1f\x8b": gzip.open,
+    GZIP_MAGIC: GzipStream,
     b"\xfd7zXZ\x00": lzma.open,
     **{b"BZh%d1" % level: bz2.open for level in range(1, 10)},
 }
@@ -47,7 +48,7 @@ class Source:
     def blocks(self) -> Iterator[bytes]:
         """The whole content, decompressed."""
         if self.size is not None:
-            yield from self._read()
+            yield from _read_ahead(self._read())
             return
         while self._previewed:
             yield self._previewed.pop(0)
@@ -136,6 +137,18 @@ class _Metered(io.RawIOBase):
         return count
 
 
+def _read_ahead(blocks: Iterator[bytes]) -> Iterator[bytes]:
+    """Decompresses the next block on another core while this one is used. Not for pipes, which may wait for ever."""
+    reader = ThreadPoolExecutor(1, "read-ahead")
+    try:
+        coming = reader.submit(next, blocks, b"")
+        while block := coming.result():
+            coming = reader.submit(next, blocks, b"")
+            yield block
+    finally:
+        reader.shutdown(wait=False)  # the garbage collector may run this in the reader's own thread
+
+
 def _would_wait(pipe: io.FileIO) -> bool:
     with selectors.PollSelector() as selector:
         selector.register(pipe, selectors.EVENT_READ)
@@ -144,18 +157,18 @@ def _would_wait(pipe: io.FileIO) -> bool:
 
 def _in_blocks(stream: io.BufferedIOBase, would_wait: Callable[[], bool]) -> Iterator[bytes]:
     """Gathered piece by piece, because `read` drops what it has when the compressed data is cut off."""
-    block = bytearray()
-    size = _FIRST_BLOCK_BYTES
+    pieces: list[bytes] = []
+    missing = _FIRST_BLOCK_BYTES
     try:
-        while piece := stream.read1(size - len(block)):
-            block += piece
-            if len(block) == size or would_wait():
-                yield bytes(block)
-                block.clear()
-                size = _BLOCK_BYTES
+        while piece := stream.read1(missing):
+            pieces.append(piece)
+            missing -= len(piece)
+            if not missing or would_wait():
+                block, pieces, missing = b"".join(pieces), [], _BLOCK_BYTES
+                yield block
     except EOFError:
-        if block:
-            yield bytes(block)
+        if pieces:
+            yield b"".join(pieces)
         raise
-    if block:
-        yield bytes(block)
+    if pieces:
+        yield b"".join(pieces)

@@ -35,8 +35,8 @@ class SlotCounter:
         self._open_slots: Integers = np.empty(0, np.int64)  # ascending, and only those with packets
         self._open_counts = np.empty((0, len(FEATURES)))
 
-    def add(self, name: str, packets: Packets) -> Iterator[Slots]:
-        """Count the packets, and give the slots that they close."""
+    def add(self, name: str, packets: Packets, shortest_run: int) -> Iterator[Slots]:
+        """Count the packets, and give the slots that are closed once there are `shortest_run` of them."""
         slots = packets.times // self._grid.slot_ns
         size_columns = np.minimum((packets.lengths - 1) // _BIN_BYTES, _BINS - 1)
         columns = np.stack([size_columns, _PROTOCOL_COLUMNS[packets.protocols]])
@@ -44,10 +44,16 @@ class SlotCounter:
             orderly = self._orderly_count(slots)
             if orderly:
                 self._count(slots[:orderly], columns[:, :orderly])
-                yield from self._close(name, before=self._open_slots[-1] - self._patience)
+                if self._open_slots[-1] - self._patience - self._open_slots[0] >= shortest_run:
+                    yield from self.release(name)
             else:
                 yield from self._go_back(name, int(slots[0]))
             slots, columns = slots[orderly:], columns[:, orderly:]
+
+    def release(self, name: str) -> Iterator[Slots]:
+        """Give the closed slots, however few."""
+        if len(self._open_slots):
+            yield from self._close(name, before=self._open_slots[-1] - self._patience)
 
     def finish(self, name: str) -> Iterator[Slots]:
         if len(self._open_slots):
@@ -55,12 +61,14 @@ class SlotCounter:
 
     def _orderly_count(self, slots: Integers) -> int:
         """How many packets come before the first whose slot is closed."""
+        if slots.min() >= max(slots.max(), self._open_slots.max(initial=0)) - self._patience:
+            return len(slots)
         latest = np.maximum(np.maximum.accumulate(slots), self._open_slots.max(initial=0))
         late = np.flatnonzero(slots < latest - self._patience)
         return int(late[0]) if len(late) else len(slots)
 
     def _count(self, slots: Integers, columns: Integers) -> None:
-        changes = np.flatnonzero(np.diff(slots, prepend=-1))  # far fewer to sort than the packets
+        changes = np.append(0, np.flatnonzero(slots[1:] != slots[:-1]) + 1)  # far fewer to sort than the packets
         occupied = np.union1d(self._open_slots, slots[changes])
         rows = np.repeat(np.searchsorted(occupied, slots[changes]), np.diff(changes, append=len(slots)))
         cells = np.bincount((rows * len(FEATURES) + columns).ravel(), minlength=len(occupied) * len(FEATURES))

@@ -10,7 +10,7 @@ from eigenwatch_tools.traces.packets.links import IPV4, IPV6, find_payloads
 
 _IPV6_HEADER = 40
 _HOP_BY_HOP, _ROUTING, _FRAGMENT, _AUTHENTICATION, _NOTHING, _DESTINATION = 0, 43, 44, 51, 59, 60
-_EXTENSIONS = (_HOP_BY_HOP, _ROUTING, _FRAGMENT, _AUTHENTICATION, _DESTINATION)
+_IS_EXTENSION = np.isin(np.arange(256), (_HOP_BY_HOP, _ROUTING, _FRAGMENT, _AUTHENTICATION, _DESTINATION))
 _MAX_EXTENSIONS = 32
 
 
@@ -39,6 +39,8 @@ def decode(frames: Frames) -> Packets:
     lengths[offloaded] = frames.original_lengths[offloaded] - (at[offloaded] - frames.starts[offloaded])
 
     kept = (is_v4 | is_v6) & (lengths > 0)
+    if kept.all():
+        return Packets(frames.times, lengths, protocols)
     return Packets(frames.times[kept], lengths[kept], protocols[kept])
 
 
@@ -52,7 +54,7 @@ def _ipv6_protocols(frames: Frames, at: Integers, ends: Integers) -> Integers:
     """The last protocol that the captured bytes name."""
     protocols, at = frames.byte(at + 6), at + _IPV6_HEADER
     for _ in range(_MAX_EXTENSIONS):
-        extended = np.flatnonzero(np.isin(protocols, _EXTENSIONS) & (at < ends))
+        extended = np.flatnonzero(_IS_EXTENSION[protocols] & (at < ends))
         if not len(extended):
             break
         kind, start = protocols[extended], at[extended]

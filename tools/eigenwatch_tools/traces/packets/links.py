@@ -24,6 +24,9 @@ def _translate(codes: Integers, ether_types: dict[int, int]) -> Integers:
     return np.select([codes == code for code in ether_types], list(ether_types.values()), _UNKNOWN)
 
 
+_TYPE_OF_VERSION = _translate(np.arange(16), {4: IPV4, 6: IPV6})
+
+
 def _typed(type_at: int, length: int, frames: Frames, at: Integers) -> tuple[Integers, Integers]:
     """Any header of a fixed length that holds an EtherType."""
     types = frames.word(at + type_at)
@@ -31,7 +34,7 @@ def _typed(type_at: int, length: int, frames: Frames, at: Integers) -> tuple[Int
 
 
 def _raw_ip(frames: Frames, at: Integers) -> tuple[Integers, Integers]:
-    return _translate(frames.byte(at) >> 4, {4: IPV4, 6: IPV6}), at
+    return _TYPE_OF_VERSION.take(frames.byte(at) >> 4), at
 
 
 def _loopback(frames: Frames, at: Integers) -> tuple[Integers, Integers]:
@@ -83,11 +86,14 @@ def find_payloads(frames: Frames) -> tuple[Integers, Integers]:
             if len(alike := chosen[kinds == kind]):
                 types[alike], positions[alike] = step(frames, positions[alike])
 
-    advance(np.arange(len(frames)), frames.link_types, LINK_TYPES)
+    if len(frames) and (link := int(frames.link_types.min())) == frames.link_types.max() and link in LINK_TYPES:
+        types, positions = LINK_TYPES[link](frames, positions)  # the usual case needs no sorting by kind
+    else:
+        advance(np.arange(len(frames)), frames.link_types, LINK_TYPES)
     wrapped = np.flatnonzero((types != IPV4) & (types != IPV6))
     for _ in range(_MAX_LAYERS):
-        wrapped = wrapped[np.isin(types[wrapped], list(_WRAPPERS))]
         if not len(wrapped):
             break
+        wrapped = wrapped[np.isin(types[wrapped], list(_WRAPPERS))]
         advance(wrapped, types[wrapped], _WRAPPERS)
     return types, positions

@@ -4,12 +4,13 @@ import struct
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from eigenwatch._arrays import Integers
 from eigenwatch.errors import InputError
 from eigenwatch_tools.traces.grid import NANOSECONDS
 from eigenwatch_tools.traces.packets.frames import MAX_RECORD_BYTES, Frames
 from eigenwatch_tools.traces.packets.links import LINK_TYPES
+from eigenwatch_tools.traces.packets.pcap_records import RECORD_HEADER, find_records
 from eigenwatch_tools.traces.source import CutOffError, Source
 
 # The byte order, and the nanoseconds in one tick of the clock.
@@ -19,7 +20,7 @@ MAGICS = {
     b"\x4d\x3c\xb2\xa1": ("<", 1),
     b"\xa1\xb2\x3c\x4d": (">", 1),
 }
-_FILE_HEADER, _RECORD_HEADER = 24, 16
+_FILE_HEADER = 24
 
 
 def read_frames(source: Source) -> Iterator[Frames]:
@@ -34,8 +35,8 @@ def read_frames(source: Source) -> Iterator[Frames]:
     data, position, offset = b"", _FILE_HEADER, 0  # `offset` is where `data` starts in the file
     for block in source.blocks():
         data += block
-        records, position, next_length = _find_records(data, position, order)
-        if records:
+        records, position, next_length = find_records(data, position, order)
+        if len(records):
             yield _frames(data, records, order, tick, link_type)
         if next_length > MAX_RECORD_BYTES:
             raise InputError(
@@ -48,32 +49,12 @@ def read_frames(source: Source) -> Iterator[Frames]:
         raise CutOffError(f"{source.name}, byte {offset}: cut off inside a packet")
 
 
-def _find_records(data: bytes, position: int, order: str) -> tuple[list[int], int, int]:
-    """Where each whole record starts, where the next does, and the next one's length if it is known.
-
-    Each record says where the next begins, so this is the only step that visits packets one by one.
-    """
-    captured_length = struct.Struct(order + "8xI4x").unpack_from
-    records: list[int] = []
-    found, header = records.append, _RECORD_HEADER
-    try:
-        while True:
-            following = position + header + captured_length(data, position)[0]
-            found(position)
-            position = following
-    except struct.error:  # cheaper than testing for the end at every packet
-        if not records or position <= len(data):
-            return records, position, 0
-        unfinished = records.pop()
-        return records, unfinished, position - unfinished - header
-
-
-def _frames(data: bytes, records: list[int], order: str, tick: int, link_type: int) -> Frames:
+def _frames(data: bytes, records: Integers, order: str, tick: int, link_type: int) -> Frames:
     octets = np.frombuffer(data, np.uint8)
-    positions = np.fromiter(records, np.int64, len(records))
-    headers = sliding_window_view(octets, _RECORD_HEADER)[positions].view(order + "u4")
+    header_at = np.ndarray(len(data) - RECORD_HEADER + 1, f"V{RECORD_HEADER}", data, strides=(1,))
+    headers = header_at[records].view(order + "u4").reshape(len(records), -1)
     seconds, ticks, captured, original = headers.T.astype(np.int64, order="C")
-    starts = positions + _RECORD_HEADER
+    starts = records + RECORD_HEADER
     return Frames(
         data=octets,
         starts=starts,

@@ -13,6 +13,7 @@ from eigenwatch_tools.traces.packets.links import LINK_TYPES
 from eigenwatch_tools.traces.source import CutOffError, Source
 
 DEFAULT_SLOT = 0.025
+_SHORTEST_RUN = 256  # slots: a block of a busy link holds one or two, and replay sends every node a record per run
 
 _CONTAINERS = {pcapng.MAGIC: pcapng.read_frames, **dict.fromkeys(pcap.MAGICS, pcap.read_frames)}
 
@@ -29,10 +30,16 @@ def read(sources: Sequence[Source], options: ReadOptions, note: Note) -> Content
 def _runs(sources: Sequence[Source], counter: SlotCounter, note: Note) -> Iterator[Slots]:
     found = 0
     for source in sources:
-        # One quiet file among many is ordinary, so only a whole trace without IP is refused.
-        for packets in _packets(source, note, must_hold_ip=source is sources[-1] and not found):
-            found += len(packets.times)
-            yield from counter.add(source.name, packets)
+        shortest_run = 1 if source.size is None else _SHORTEST_RUN  # a pipe may be live
+        try:
+            # One quiet file among many is ordinary, so only a whole trace without IP is refused.
+            for packets in _packets(source, note, must_hold_ip=source is sources[-1] and not found):
+                found += len(packets.times)
+                yield from counter.add(source.name, packets, shortest_run)
+        except InputError:
+            yield from counter.release(source.name)
+            raise
+        yield from counter.release(source.name)
     yield from counter.finish(sources[-1].name)
 
 
