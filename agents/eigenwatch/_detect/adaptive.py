@@ -52,7 +52,7 @@ class Metric:
 
     def terms(self, averages: Array) -> Array:
         """For each slot and scale: the coordinates, the squared length, and the product with the faster scale."""
-        products = np.stack([averages * averages, averages * _faster(averages)], axis=2).sum(axis=3)
+        products = np.stack([np.vecdot(averages, averages), np.vecdot(averages, _faster(averages))], axis=2)
         terms = np.concatenate([averages @ self.rows, products], axis=2)
         return terms.transpose(1, 0, 2).reshape(averages.shape[1], len(WEIGHTS) * terms.shape[2])
 
@@ -91,7 +91,7 @@ def _faster(series: Array) -> Array:
 
 def fit_metric(data: Array, rows: Array, features: int) -> Exchange[tuple[Metric, Array]]:
     """Also gives the data's coordinates on all of `rows`."""
-    own_totals = np.sum(moving_averages(data, WEIGHTS) ** 2, axis=(1, 2)) / len(data)
+    own_totals = [np.vdot(scale, scale) / len(data) for scale in moving_averages(data, WEIGHTS)]
     coordinates, totals = yield from sum_all(data @ rows, own_totals)
     return Metric.fit(rows[:, :DIMENSION], _covariances(coordinates), totals, features), coordinates
 
@@ -111,19 +111,22 @@ def held_out_distances(data: Array, rows: Array, features: int, solver: str) -> 
 @shared
 def set_thresholds(distances: Array, rate: float) -> Array:
     """One for each scale, such that any of them is passed in `rate` of these slots."""
-    alone = np.array([_upper_quantile(column, rate) for column in distances.T])
+    scales = np.ascontiguousarray(distances.T)
+    alone = np.array([_upper_quantile(scale, rate) for scale in scales])
     # A slow average has few independent values, so its quantile is doubtful and gets a wider margin.
     alone *= 1 + _CAUTION / np.sqrt(len(distances) * np.array(WEIGHTS))
-    together = alone * _upper_quantile((distances / alone).max(axis=1), _AIM * rate)
+    together = alone * _upper_quantile((scales / alone[:, None]).max(axis=0), _AIM * rate)
     return np.maximum(together * TIE_MARGIN, 1.0)  # under one deviation from normal is never an alarm
 
 
 def _upper_quantile(values: Array, rate: float) -> float:
     anchor = max(rate, min(_TAIL / len(values), 0.1))
-    quantile = np.quantile(values, 1 - anchor)
+    rank, between = divmod((1 - anchor) * (len(values) - 1), 1)
+    tail = np.partition(values, int(rank))[int(rank) :]
+    quantile = tail[0] + between * (tail[1:].min(initial=tail.max()) - tail[0])
     if anchor == rate:
         return float(quantile)
-    excess = np.maximum(values - quantile, 0.0).mean() / anchor
+    excess = np.maximum(tail - quantile, 0.0).sum() / len(values) / anchor
     return float(quantile + excess * np.log(anchor / rate))
 
 

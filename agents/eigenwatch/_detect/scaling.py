@@ -24,10 +24,15 @@ class Scaler:
 
     def apply(self, values: Array) -> Array:
         """A missing value stands at the baseline's mean."""
-        scaled = np.clip((values - self.centre) / self.spread, -_LARGEST, _LARGEST)
+        scaled = values - self.centre
+        scaled /= self.spread if self.weight is None else _KNEE * self.spread
+        np.clip(scaled, -_LARGEST, _LARGEST, out=scaled)
         if self.weight is not None:
-            scaled = self.weight * _KNEE * np.arcsinh(scaled / _KNEE) - self.mean
-        return np.where(np.isnan(scaled), 0.0, scaled)
+            np.arcsinh(scaled, out=scaled)
+            scaled *= _KNEE * self.weight
+            scaled -= self.mean
+        scaled[np.isnan(scaled)] = 0.0
+        return scaled
 
     def invert(self, scaled: Array) -> Array:
         if self.weight is not None:
@@ -36,13 +41,13 @@ class Scaler:
 
 
 def fit_scaler(kind: str, baseline: Array) -> Exchange[Scaler]:
-    columns = [column[~np.isnan(column)] for column in baseline.T]
+    columns = [column[~np.isnan(column)] for column in np.ascontiguousarray(baseline.T)]
     centre, spread = np.array([_place(kind, column) for column in columns]).T
     if kind != "robust":
         return Scaler(centre, spread, None, np.zeros(len(columns)))
     varying = np.array([len(column) > 0 and np.ptp(column) > 0 for column in columns])
     sizes = np.log(spread[varying])
-    fractional = sum(bool((column % 1).any()) for column in columns)
+    fractional = sum(bool((column != np.rint(column)).any()) for column in columns)
     count, fractional, total, squares = yield np.array([len(sizes), fractional, sizes.sum(), sizes @ sizes])
     weight = np.where(varying, _weights(spread, total / max(count, 1), squares / max(count, 1)), 1.0)
     if fractional < 0.5 < count:
@@ -69,7 +74,7 @@ def _place(kind: str, values: Array) -> tuple[float, float]:
     deviation = max(float(values.std()), 1e-100)
     if kind != "robust":
         return float(values.mean()), deviation if kind == "standard" else 1.0
-    low, median, high = np.quantile(values, [0.1, 0.5, 0.9])
+    low, median, high = np.interp(np.array([0.1, 0.5, 0.9]) * (len(values) - 1), np.arange(len(values)), np.sort(values))
     if high > low:
         return median, max((high - low) / _DECILE_SPAN, 1e-100)
     # A feature that is nearly always the same, like a rare packet size: its smallest move is no great surprise.

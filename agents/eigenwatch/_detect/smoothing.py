@@ -6,21 +6,22 @@ import numpy as np
 
 from eigenwatch._arrays import Array
 
-_BLOCK = 64
+_BLOCK = 32
 
 
 def moving_averages(rows: Array, weights: tuple[float, ...], start: Array | None = None) -> Array:
     """For each weight w, the series m = (1 − w)·m + w·row: weights × rows × columns. `start` is each first m."""
     count, columns = rows.shape
+    blocks = np.vstack([rows, np.zeros((-count % _BLOCK, columns))]).reshape(-(-count // _BLOCK), _BLOCK, columns)
     within, carried = _kernels(weights)
-    last = np.zeros((len(weights), 1, columns)) if start is None else start[:, None]
-    averages = np.empty((len(weights), count, columns))
-    for first in range(0, count, _BLOCK):
-        block = rows[first : first + _BLOCK]
-        size = len(block)
-        averages[:, first : first + size] = within[:, :size, :size] @ block + carried[:, :size] * last
-        last = averages[:, first + size - 1 : first + size]
-    return averages
+    averages = within[:, None] @ blocks  # as if each block began at zero
+    last = np.zeros((len(weights), columns)) if start is None else start
+    before = np.empty((len(weights), len(blocks), 1, columns))
+    for block in range(len(blocks)):
+        before[:, block, 0] = last
+        last = averages[:, block, -1] + carried[:, -1] * last
+    averages += carried[:, None] * before
+    return averages.reshape(len(weights), len(blocks) * _BLOCK, columns)[:, :count]
 
 
 @lru_cache

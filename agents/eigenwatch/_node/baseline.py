@@ -45,5 +45,7 @@ class Baseline:
         leaving = self.slots.values[np.arange(len(batch)) % len(self.slots)]
         batch = Batch(batch.slots, batch.times, np.where(np.isnan(batch.values), leaving, batch.values))
         joined = Batch.join([self.slots, batch])
-        self.slots = joined[np.argsort(joined.slots, kind="stable")[-settings.train :]]
+        if len(batch) and batch.slots[0] < self.slots.slots[-1]:
+            joined = joined[np.argsort(joined.slots, kind="stable")]
+        self.slots = joined[-settings.train :]
         self.unfitted += len(batch)

@@ -157,9 +157,11 @@ class Feed:
         """A slot that was given up on gets its time from the last one that had any."""
         self.slots_taken += len(batch)
         self.filled_values += int(np.isnan(batch.values).sum())
-        for row in np.flatnonzero(np.isnan(batch.times)) if self._slot_length > 0 else ():
-            slot, time = (batch.slots[row - 1], batch.times[row - 1]) if row else self._last_time
-            batch.times[row] = min(time + (batch.slots[row] - slot) * self._slot_length, LAST_TIME)
+        if (unknown := np.isnan(batch.times)).any():
+            slots, times = np.append(self._last_time[0], batch.slots), np.append(self._last_time[1], batch.times)
+            known = np.maximum.accumulate(np.where(unknown, 0, np.arange(1, len(slots))))
+            guesses = np.minimum(times[known] + (batch.slots - slots[known]) * self._slot_length, LAST_TIME)
+            batch.times[unknown] = guesses[unknown]
         if len(batch):
             self._last_time = (batch.slots[-1], batch.times[-1])
         return batch

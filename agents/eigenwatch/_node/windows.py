@@ -34,6 +34,7 @@ class Windows:
     successor_age: int = 0
     open: Incident | None = None
     _solver: Solver | None = field(default=None, init=False)  # what it remembers can be summed again
+    _scaled: Array = field(default_factory=lambda: np.zeros((0, 0)), init=False)  # the last window
 
     @staticmethod
     def against(model: Model, settings: Settings) -> "Windows":
@@ -57,7 +58,8 @@ class Windows:
             self.succeed(self.successor, settings, at_once=True)
         rows, test = self.reference.rows[:, :limit], self.reference.structure
         needed = until_stop(rows.shape[1], settings.epsilon, at_least=test.components_needed if test else 0)
-        data = self.reference.scaler.apply(window.values)
+        kept = self._scaled[new_slots - len(window) :] if self._solver and new_slots < len(window) else window.values[:0]
+        data = self._scaled = np.vstack([kept, self.reference.scaler.apply(window.values[len(kept) :])])
         solver = self._solver = self._solver or make_solver(settings.solver, self.basis, bounded=test is not None)
         spectrum, all_reduces = yield from counted(solver.solve(data, rows, needed, new_slots))
         self.basis = solver.basis

@@ -3,6 +3,7 @@
 import math
 import re
 from datetime import UTC, datetime
+from functools import lru_cache
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none"}
 _LABEL_WORDS = {
@@ -64,6 +65,7 @@ def parse_time(cell: str) -> float:
     raise ValueError(f"{cell[:40]!r} is no plausible time since the epoch; write it as ISO 8601")
 
 
+@lru_cache(maxsize=256)
 def parse_label(cell: str) -> float:
     """A word that is not known to mean normal or anomalous gives NaN."""
     return _LABEL_WORDS.get(cell.strip().lower(), math.nan) if is_text(cell) else parse_number(cell)
