@@ -10,6 +10,7 @@ from collections import defaultdict
 from contextlib import suppress
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+
 from support import COMMAND, eigenwatch, wait_until
 
 

@@ -7,12 +7,12 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import click
-from threadpoolctl import threadpool_limits
 
 from benchmarks.speed import all_reduce, captures, deployment, mathematics, scaling
 from benchmarks.speed.figures import Figure
 from eigenwatch_tools.broker import LocalBroker
 from eigenwatch_tools.logs import start_logging
+from eigenwatch_tools.tuning import tune_process
 
 _ALONE: dict[str, Callable[[Path, Path, bool], list[Figure]]] = {
     "captures": captures.measure,
@@ -39,9 +39,10 @@ _NAMES = [*_ALONE, "all-reduce", *_ON_KAFKA]
 def main(data: Path, names: tuple[str, ...], quick: bool, scratch: Path | None) -> None:
     """Measure speed and memory. Run it on an otherwise idle machine."""
     start_logging()
+    tune_process()
     click.echo("| work | eigenwatch | compared with | ratio | target | met |\n|---|---|---|---|---|---|")
     for name in names or _NAMES:
-        with ExitStack() as cleanup, threadpool_limits(1):
+        with ExitStack() as cleanup:
             folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))
             if name in _ALONE:
                 figures = _ALONE[name](data, scratch or folder, quick)

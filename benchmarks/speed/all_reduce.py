@@ -24,6 +24,7 @@ from eigenwatch._worker.agents import hosting
 from eigenwatch._worker.kafka_bus import KafkaBus
 from eigenwatch_tools.cluster.planning import plan
 from eigenwatch_tools.cluster.topic_setup import create_topics
+from eigenwatch_tools.logs import start_logging
 
 _NUMBERS = 3840  # a hop of 240 slots by 16 vectors
 _WARM_UP = 5
@@ -90,6 +91,7 @@ async def _host(cluster: Cluster, address: str, shard: int, rounds: int, through
 
 
 def _worker(cluster: Cluster, address: str, shard: int, rounds: int, through_faust: bool) -> float:
+    start_logging()
     return asyncio.run(_host(cluster, address, shard, rounds, through_faust))
 
 

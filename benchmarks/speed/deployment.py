@@ -151,7 +151,7 @@ async def memory(address: str, data: Path, scratch: Path, quick: bool) -> list[F
 
 async def many_features(address: str, data: Path, scratch: Path, quick: bool) -> list[Figure]:
     router = open_trace([str(data / "wide" / "cisco-leaf1.csv.gz")], ReadOptions(), lambda _: None)
-    cases = [
+    cases: list[tuple[str, Array, dict[str, Any]]] = [
         ("1,000 synthetic features", traffic.low_rank(4800, 1000), {**traffic.PAPER, "nodes": 50}),
         (
             f"a router's {len(router.features)} features",

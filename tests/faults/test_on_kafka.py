@@ -6,10 +6,10 @@ import time
 
 import numpy as np
 import pytest
-from live import LiveCluster
-from support import refusal, run, traffic, wait_until, write_table
 
 from eigenwatch_tools.broker import LocalBroker
+from live import LiveCluster
+from support import refusal, run, traffic, wait_until, write_table
 
 SETTINGS = ("--train", 200, "--window", 100, "--hop", 20)
 KILLS = int(os.environ.get("KILLS", "4"))

@@ -80,3 +80,8 @@ def test_a_broken_rule_is_noticed(monkeypatch, break_rule, complaint):
     with pytest.raises(AssertionError, match=complaint):
         for seed in range(200):
             simulate(seed)
+
+
+@pytest.mark.parametrize("seed", [1125, 1273, 2010, 2048])
+def test_a_record_overtaken_by_a_whole_lookahead_is_still_waited_for(seed):
+    simulate(seed)

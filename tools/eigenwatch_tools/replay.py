@@ -23,7 +23,7 @@ Send = Callable[[Outgoing], Awaitable[Awaitable[object] | None]]
 Rows = tuple[Array, Array | None]  # values and times
 
 _VALUES_PER_RECORD = 16_000
-_SECONDS_PER_RECORD = 0.2  # when paced: a record for each short slot would swamp the workers
+_SECONDS_PER_RECORD = 0.25  # when paced: a record for each short slot would swamp the workers
 
 
 def rows_of(trace: Trace | None, cluster: Cluster, known_good: Trace | None = None) -> Iterator[Rows]:

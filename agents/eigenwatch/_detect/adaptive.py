@@ -91,7 +91,7 @@ def _faster(series: Array) -> Array:
 
 def fit_metric(data: Array, rows: Array, features: int) -> Exchange[tuple[Metric, Array]]:
     """Also gives the data's coordinates on all of `rows`."""
-    own_totals = [np.vdot(scale, scale) / len(data) for scale in moving_averages(data, WEIGHTS)]
+    own_totals = [np.vdot(scale, scale) / len(data) for scale in (data, *moving_averages(data, WEIGHTS[1:]))]
     coordinates, totals = yield from sum_all(data @ rows, own_totals)
     return Metric.fit(rows[:, :DIMENSION], _covariances(coordinates), totals, features), coordinates
 

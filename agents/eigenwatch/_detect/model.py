@@ -40,8 +40,8 @@ def largest_dimension(settings: Settings, features: int) -> int:
 
 def fit_model(baseline: Array, settings: Settings, features: int, previous: Model | None = None) -> Exchange[Model]:
     """`features` counts those of all the nodes that take part."""
-    scaler = yield from fit_scaler(settings.scale, baseline)
-    data, limit = scaler.apply(baseline), largest_dimension(settings, features)
+    scaler, data = yield from fit_scaler(settings.scale, baseline)
+    limit = largest_dimension(settings, features)
     needed = until_share(limit) if settings.detector == "variance" else lambda _: limit
     warm, bounded = previous.rows if previous else None, settings.detector == "adaptive"
     normal = yield from principal_components(data, needed, settings.solver, warm, bounded=bounded)

@@ -40,11 +40,13 @@ class Scaler:
         return self.centre + scaled * self.spread
 
 
-def fit_scaler(kind: str, baseline: Array) -> Exchange[Scaler]:
+def fit_scaler(kind: str, baseline: Array) -> Exchange[tuple[Scaler, Array]]:
+    """Also gives the baseline, scaled."""
     columns = [column[~np.isnan(column)] for column in np.ascontiguousarray(baseline.T)]
     centre, spread = np.array([_place(kind, column) for column in columns]).T
     if kind != "robust":
-        return Scaler(centre, spread, None, np.zeros(len(columns)))
+        scaler = Scaler(centre, spread, None, np.zeros(len(columns)))
+        return scaler, scaler.apply(baseline)
     varying = np.array([len(column) > 0 and np.ptp(column) > 0 for column in columns])
     sizes = np.log(spread[varying])
     fractional = sum(bool((column != np.rint(column)).any()) for column in columns)
@@ -54,7 +56,9 @@ def fit_scaler(kind: str, baseline: Array) -> Exchange[Scaler]:
         spread = np.maximum(spread, _SMALLEST_MOVE)  # these are counts, so even a constant one would move by 1
     scaler = Scaler(centre, spread, weight, np.zeros(len(columns)))
     known = np.maximum([len(column) for column in columns], 1)
-    return replace(scaler, mean=scaler.apply(baseline).sum(axis=0) / known)
+    scaled = scaler.apply(baseline)
+    mean = scaled.sum(axis=0) / known
+    return replace(scaler, mean=mean), np.subtract(scaled, mean, out=scaled, where=~np.isnan(baseline))
 
 
 def _weights(spread: Array, mean: float, mean_square: float) -> Array:
@@ -74,7 +78,9 @@ def _place(kind: str, values: Array) -> tuple[float, float]:
     deviation = max(float(values.std()), 1e-100)
     if kind != "robust":
         return float(values.mean()), deviation if kind == "standard" else 1.0
-    low, median, high = np.interp(np.array([0.1, 0.5, 0.9]) * (len(values) - 1), np.arange(len(values)), np.sort(values))
+    low, median, high = np.interp(
+        np.array([0.1, 0.5, 0.9]) * (len(values) - 1), np.arange(len(values)), np.sort(values)
+    )
     if high > low:
         return median, max((high - low) / _DECILE_SPAN, 1e-100)
     # A feature that is nearly always the same, like a rare packet size: its smallest move is no great surprise.

@@ -20,7 +20,8 @@ def moving_averages(rows: Array, weights: tuple[float, ...], start: Array | None
     for block in range(len(blocks)):
         before[:, block, 0] = last
         last = averages[:, block, -1] + carried[:, -1] * last
-    averages += carried[:, None] * before
+    for scale, shares, starts in zip(averages, carried, before, strict=True):
+        scale += shares * starts
     return averages.reshape(len(weights), len(blocks) * _BLOCK, columns)[:, :count]
 
 

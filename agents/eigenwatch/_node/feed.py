@@ -68,8 +68,10 @@ class Feed:
 
     @property
     def full(self) -> bool:
-        """The rest can wait in Kafka's log."""
-        return self._unread >= self._lookahead
+        """The rest can wait in Kafka's log. Stuck at a hole, it reads further, in case that was only overtaken."""
+        if self._unread < self._lookahead:
+            return False
+        return self._unread >= 3 * self._lookahead or next(self._inbox.since(self.cursor)).run.first <= self.cursor
 
     @property
     def backlog(self) -> int:

@@ -10,11 +10,14 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
+from eigenwatch._arrays import Array
 from eigenwatch._consensus.parcel import Parcel
 from eigenwatch._subspace.exchange import Exchange
 
 T = TypeVar("T")
 U = TypeVar("U")
+
+_HELPING = 20_000  # numbers that the slow lane may add to a round while new slots are waiting on rounds
 
 
 class Signal(enum.Enum):
@@ -60,12 +63,19 @@ class _Runner:
 def alongside(fast: Lane[T], slow: Exchange[U]) -> Lane[tuple[T, U]]:
     """Run both to their ends. Neither waits for the other, and neither's result depends on the other's pace."""
     first, second = _Runner(fast), _Runner(lane_of(slow))
-    while first.offer is not None and isinstance(second.offer, Parcel):
+    summed: list[Array] = []  # the helpings of the slow lane's present offer so far
+    while isinstance(second.offer, Parcel):
         if isinstance(first.offer, Signal):
             first.resume(Signal.HURRY)
             continue
-        offer, cut = first.offer, len(first.offer.sums)
-        total = yield Parcel(np.concatenate([offer.sums, second.offer.sums]), offer.rows, offer.least)
-        first.resume(Parcel(total.sums[:cut], total.rows, total.least))
-        second.resume(Parcel(total.sums[cut:]))
-    return (yield from first.finish()), (yield from second.finish())
+        done = sum(map(len, summed))
+        helping = second.offer.sums[done : None if first.offer is None else done + _HELPING]
+        offer = first.offer or Parcel()
+        total = yield Parcel(np.concatenate([offer.sums, helping]), offer.rows, offer.least)
+        if first.offer is not None:
+            first.resume(Parcel(total.sums[: len(offer.sums)], total.rows, total.least))
+        summed.append(total.sums[len(offer.sums) :])
+        if done + len(helping) == len(second.offer.sums):
+            second.resume(Parcel(summed[0] if len(summed) == 1 else np.concatenate(summed)))
+            summed = []
+    return (yield from first.finish()), second.result

@@ -58,7 +58,9 @@ class Windows:
             self.succeed(self.successor, settings, at_once=True)
         rows, test = self.reference.rows[:, :limit], self.reference.structure
         needed = until_stop(rows.shape[1], settings.epsilon, at_least=test.components_needed if test else 0)
-        kept = self._scaled[new_slots - len(window) :] if self._solver and new_slots < len(window) else window.values[:0]
+        kept = (
+            self._scaled[new_slots - len(window) :] if self._solver and new_slots < len(window) else window.values[:0]
+        )
         data = self._scaled = np.vstack([kept, self.reference.scaler.apply(window.values[len(kept) :])])
         solver = self._solver = self._solver or make_solver(settings.solver, self.basis, bounded=test is not None)
         spectrum, all_reduces = yield from counted(solver.solve(data, rows, needed, new_slots))

@@ -1,10 +1,9 @@
 """Alerts and verdicts as JSON records."""
 
-from dataclasses import asdict
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from eigenwatch._node.events import Alert, Event, Scores
+from eigenwatch._node.events import Alert, Culprit, Event, Moved, Scores
 from eigenwatch._wire.records import Outgoing, dump
 from eigenwatch._wire.topics import Topics
 
@@ -22,7 +21,7 @@ def encode(event: Event, topics: Topics) -> list[Outgoing]:
 
 
 def alert_record(alert: Alert) -> dict[str, Any]:
-    record = {"schema": 1, "id": f"{alert.incident}/{alert.node}/{alert.state}", **asdict(alert)}
+    record = {"schema": 1, "id": f"{alert.incident}/{alert.node}/{alert.state}", **vars(alert)}
     return _rounded(record | {"time": rfc3339(alert.time)})
 
 
@@ -49,6 +48,8 @@ def _scores(scores: Scores, rows: slice) -> bytes:
 
 def _rounded(value: Any, key: str = "") -> Any:
     """The last digits depend on the order of a sum, and mean nothing. What was observed stays exact."""
+    if isinstance(value, Culprit | Moved):
+        return _rounded(vars(value))
     if isinstance(value, dict):
         return {key: _rounded(item, key) for key, item in value.items()}
     if isinstance(value, tuple | list):

@@ -19,8 +19,8 @@ from eigenwatch._worker.skips import SkipLog
 
 log = logging.getLogger("eigenwatch")
 
-_TICK = 0.2  # seconds
-_STATUS_EVERY = 5.0
+_TICK = 0.25  # seconds
+_STATUS_EVERY = 10.0
 
 
 class Bus(Protocol):

@@ -152,7 +152,9 @@ async def producer(broker: Broker, topics: Iterable[str] = ()) -> AsyncIterator[
     client = AIOKafkaProducer(**broker.client_options(), enable_idempotence=True, max_request_size=1_048_576)
     with _explaining_denials(broker, "write"):
         async with _opened(broker, client):
-            await _require(client, "Write", topics)
+            await _require(client, "Write", topics := list(topics))
+            if topics:  # or the first record to each, such as a first alert, would wait for its metadata
+                await client.client.set_topics(topics)
             yield client
 
 

@@ -5,13 +5,13 @@ from contextlib import suppress
 from typing import Any
 
 import click
-from threadpoolctl import threadpool_limits
 
 from eigenwatch._worker.worker import serve
 from eigenwatch_tools import tasks
 from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.commands import _options as options
 from eigenwatch_tools.logs import start_logging
+from eigenwatch_tools.tuning import tune_process
 
 
 @click.command("node")
@@ -28,6 +28,6 @@ def command(
     start_logging(logging.INFO)
     cluster, broker = options.configured(config, flags)
     hosted = options.hosted_nodes(cluster, shard, names + named)
-    # The matrices are small, and BLAS threads that spin would starve the other workers.
-    with suppress(KeyboardInterrupt), threadpool_limits(1):
+    tune_process()
+    with suppress(KeyboardInterrupt):
         tasks.run(serve(cluster, broker, hosted))

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 import click
-from threadpoolctl import threadpool_limits
 
 from eigenwatch._worker.kafka import Broker, require_reachable
 from eigenwatch.errors import InputError
@@ -24,6 +23,7 @@ from eigenwatch_tools.report import write_report
 from eigenwatch_tools.runs import in_process
 from eigenwatch_tools.runs.files import FILES, RunFiles
 from eigenwatch_tools.runs.on_kafka import on_kafka
+from eigenwatch_tools.tuning import tune_process
 
 
 @click.command("run")
@@ -63,6 +63,7 @@ def command(
     TRACE is a packet capture, a Kyoto day file or a table of numbers; - is standard input.
     """
     start_logging()
+    tune_process()
     if central and broker not in (None, "embedded"):
         raise InputError("--central uses no broker: leave out one of --central and --broker")
     require_inputs_spared([*traces, flags["baseline_from"]], out, FILES)
@@ -73,7 +74,6 @@ def command(
     with (
         _kafka("embedded" if central else broker, lambda: options.broker_of(broker, config, flags)) as kafka,
         RunFiles(out, cluster, show) as files,
-        threadpool_limits(1),
     ):
         note(describe(cluster))
         if central:

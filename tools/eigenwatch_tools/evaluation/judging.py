@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from eigenwatch._arrays import Array, Integers
 from eigenwatch._cluster import Cluster
@@ -12,6 +11,7 @@ from eigenwatch_tools.alerts.records import Document, read_alert
 from eigenwatch_tools.replay import rows_of
 from eigenwatch_tools.runs import in_process
 from eigenwatch_tools.traces import Trace
+from eigenwatch_tools.tuning import tune_process
 
 
 @dataclass
@@ -61,7 +61,7 @@ def judge(cluster: Cluster, trace: Trace, known_good: Trace | None = None) -> Ju
             for name, parts in columns.items():
                 parts.append(np.array(verdict[name], dtype=float))
 
-    with threadpool_limits(1):
-        in_process.central(cluster, rows_of(trace, cluster, known_good), 0, keep)
+    tune_process()
+    in_process.central(cluster, rows_of(trace, cluster, known_good), 0, keep)
     slots, times, scores = (np.concatenate([np.empty(0), *parts]) for parts in columns.values())
     return Judgement(slots.astype(np.int64), times, scores, sorted(incidents.values(), key=lambda one: one.start))

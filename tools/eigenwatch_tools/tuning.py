@@ -1,0 +1,18 @@
+"""Sets a process up for many small matrix operations on short-lived arrays."""
+
+import ctypes
+import platform
+
+from threadpoolctl import threadpool_limits
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
+
+def tune_process() -> None:
+    # The matrices are small, and BLAS threads that spin would starve the other workers.
+    threadpool_limits(1)
+    if platform.libc_ver()[0] == "glibc":
+        # Otherwise each large array or message is mapped afresh, and faulting its pages in costs more than using them.
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 128 << 20)
