@@ -50,8 +50,17 @@ async def create_topics(cluster: Cluster, broker: kafka.Broker) -> int:
             for name, code, message in (await admin.create_topics(missing[start : start + _AT_ONCE])).topic_errors:
                 if code not in (0, TopicAlreadyExistsError.errno):
                     raise RunError(f"the broker would not create topic {name}: {message or for_code(code).message}")
+        names = [topic.name for topic in missing]
         for _ in range(300):
-            if {topic.name for topic in missing} <= set(await admin.list_topics()):
+            if set(names) <= set(await admin.list_topics()):
+                await _until_served(broker, names)
                 return len(missing)
             await asyncio.sleep(0.1)
     raise RunError(f"the broker at {broker.address} accepted the topics, but does not list them")
+
+
+async def _until_served(broker: kafka.Broker, topics: list[str]) -> None:
+    """A broker lists a topic well before it has made its files. Nodes that started then would stall."""
+    if topics:
+        async with kafka.consumer(broker, [], request_timeout_ms=600_000, retry_backoff_ms=300) as consumer:
+            await kafka.end_offsets(consumer, topics)
