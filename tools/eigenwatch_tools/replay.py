@@ -26,6 +26,10 @@ _VALUES_PER_RECORD = 16_000
 _SECONDS_PER_RECORD = 0.25  # when paced: a record for each short slot would swamp the workers
 
 
+class AlreadyFed(InputError):
+    """The cluster's feature topics hold slots already."""
+
+
 def rows_of(trace: Trace | None, cluster: Cluster, known_good: Trace | None = None) -> Iterator[Rows]:
     """Every slot that the cluster is to get, from its first, with the columns in the cluster's order."""
     parts = [] if trace is None else [_rows(trace, _columns(trace, cluster, "the trace"))]
@@ -117,7 +121,7 @@ async def require_unused(cluster: Cluster, broker: kafka.Broker) -> None:
     topics = [cluster.topics.features(node) for node in cluster.nodes]
     async with kafka.consumer(broker, topics) as consumer:
         if any((await kafka.end_offsets(consumer, topics)).values()):
-            raise InputError(
+            raise AlreadyFed(
                 f"cluster {cluster.name} has already been fed, and takes only one trace: "
                 "make another with `eigenwatch init --cluster NAME`"
             )

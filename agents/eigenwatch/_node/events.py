@@ -24,6 +24,7 @@ class Window:
     esd: int
     theta_max: float
     all_reduces: int
+    deviations: list[float]  # of each of the node's features: its mean scaled value in the newest hop
 
 
 @dataclass(frozen=True)

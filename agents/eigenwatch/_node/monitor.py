@@ -6,6 +6,7 @@ monitor knows is the plain data in its `Knowledge`.
 """
 
 from dataclasses import dataclass, field, replace
+from itertools import islice
 
 import numpy as np
 
@@ -190,10 +191,13 @@ class Monitor:
         separation, all_reduces = yield from known.windows.analyse(
             window, known.calm[rows], known.unanalysed, limit, settings, self._announcer
         )
+        newest = known.model.scaler.apply(window.values[-known.unanalysed :])
+        deviations = iter(newest.mean(axis=0).round(2).tolist())
         known.unanalysed = 0
         start, end = int(window.slots[0]), int(window.slots[-1]) + 1
-        for node in self._owners:
-            self._emit(Window(node, start, end, separation.esd, separation.theta_max, all_reduces))
+        for node, names in self._owners.items():
+            own = list(islice(deviations, len(names)))
+            self._emit(Window(node, start, end, separation.esd, separation.theta_max, all_reduces, own))
         return separation
 
     def _refit(self, known: Knowledge) -> Exchange[tuple[Model, Array | None] | None]:

@@ -15,6 +15,7 @@ from eigenwatch._wire.records import BadRecord
 from eigenwatch._wire.state import Pieces
 from eigenwatch._worker import kafka
 from eigenwatch._worker.agents import hosting
+from eigenwatch._worker.http import serving
 from eigenwatch._worker.kafka_bus import KafkaBus
 from eigenwatch._worker.skips import SkipLog
 
@@ -23,7 +24,7 @@ log = logging.getLogger("eigenwatch")
 _FETCH_BYTES = 8 << 20  # a backlog comes in helpings of this size
 
 
-async def serve(cluster: Cluster, broker: kafka.Broker, names: Sequence[str]) -> None:
+async def serve(cluster: Cluster, broker: kafka.Broker, names: Sequence[str], http: tuple[str, int] | None) -> None:
     nodes, members_offset = await _restore(cluster, broker, names)
     topics = {topic for node in nodes for topic in node.topics}
     written = {cluster.topics.members, cluster.topics.status, cluster.topics.verdicts}
@@ -41,7 +42,7 @@ async def serve(cluster: Cluster, broker: kafka.Broker, names: Sequence[str]) ->
             positions[node.feature_topic] = node.first_offset
         for topic, offset in positions.items():
             consumer.seek(TopicPartition(topic, 0), offset)
-        async with hosting(nodes, KafkaBus(consumer, producer)) as failure:
+        async with serving(cluster, nodes, http), hosting(nodes, KafkaBus(consumer, producer)) as failure:
             log.info("hosting %d of the %d nodes of cluster %s", len(nodes), len(cluster.nodes), cluster.name)
             await failure
 

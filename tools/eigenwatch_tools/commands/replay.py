@@ -12,17 +12,18 @@ from eigenwatch_tools.commands import _options as options
 from eigenwatch_tools.commands._reading import reading_options
 from eigenwatch_tools.commands._setup import read_known_good
 from eigenwatch_tools.logs import note, start_logging
-from eigenwatch_tools.replay import Replay, require_unused, rows_of, slot_interval
+from eigenwatch_tools.replay import AlreadyFed, Replay, require_unused, rows_of, slot_interval
 
 
 @click.command("replay")
 @click.argument("traces", metavar="[TRACE]...", nargs=-1)
 @options.config_option(required=True)
 @options.speed_option
+@click.option("--if-unused", is_flag=True, help="If the cluster has been fed already, do nothing and succeed.")
 @options.broker_option
 @options.settings_options("slot", "label_column", "baseline_from")
 @reading_options
-def command(traces: tuple[str, ...], config: ConfigFile, speed: float | None, **flags: Any) -> None:
+def command(traces: tuple[str, ...], config: ConfigFile, speed: float | None, if_unused: bool, **flags: Any) -> None:
     """Stream each node's features into its topic, then mark the end of the trace.
 
     TRACE is a packet capture, a Kyoto day file or a table of numbers; - is standard input. A cluster with
@@ -42,7 +43,13 @@ def command(traces: tuple[str, ...], config: ConfigFile, speed: float | None, **
         require_longer(source, slots, cluster.settings)
     rows = rows_of(trace, cluster, known_good)
     replay = Replay(cluster, rows, slot_interval(cluster, speed), mark_end=trace is not None)
-    tasks.run(require_unused(cluster, broker))
+    try:
+        tasks.run(require_unused(cluster, broker))
+    except AlreadyFed:
+        if not if_unused:
+            raise
+        note(f"Cluster {cluster.name} has already been fed, so nothing is sent.")
+        return
     tasks.run(replay.into_kafka(broker))
     require_longer(source, replay.slots, cluster.settings)
     sent = replay.slots - cluster.settings.first_slot

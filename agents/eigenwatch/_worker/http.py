@@ -1,0 +1,96 @@
+"""A worker's /healthz, /readyz and /metrics. Nothing else is served, and nothing can be changed."""
+
+import asyncio
+import errno
+import logging
+import re
+import time
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager
+
+from aiohttp import web
+
+from eigenwatch._cluster import Cluster
+from eigenwatch._node.node import Node
+from eigenwatch._worker.metrics import CONTENT_TYPE, exposition
+from eigenwatch.errors import InputError
+
+log = logging.getLogger("eigenwatch")
+
+USUAL_ADDRESS = ("127.0.0.1", 9464)
+
+
+def parse_address(text: str) -> tuple[str, int]:
+    """`HOST:PORT`, or a bare port on loopback."""
+    match = re.fullmatch(r"(?:\[([0-9a-fA-F:]+)\]:|([\w.-]+):)?([0-9]{1,5})", text.strip())
+    if not match or int(match[3]) > 65535:
+        raise InputError(f"--http is {text!r}, but it must be HOST:PORT, such as 127.0.0.1:9464")
+    return match[1] or match[2] or "127.0.0.1", int(match[3])
+
+
+class Health:
+    """Liveness is progress, not an open socket. Even an idle cluster ends a round every heartbeat."""
+
+    def __init__(self, nodes: Sequence[Node], patience: float) -> None:
+        self._nodes = nodes
+        self._patience = patience
+        self._marks: dict[str, tuple[tuple[int, int], float]] = {}
+
+    def stuck(self, now: float) -> list[str]:
+        for vitals in (node.vitals for node in self._nodes):
+            mark = (vitals.epoch, vitals.rounds)
+            if vitals.state == "finished" or vitals.node not in self._marks or self._marks[vitals.node][0] != mark:
+                self._marks[vitals.node] = (mark, now)
+        return [node for node, (_, since) in self._marks.items() if now - since > self._patience]
+
+    def waiting(self) -> list[str]:
+        return [node.name for node in self._nodes if node.vitals.state == "waiting"]
+
+    async def watch(self) -> None:
+        while True:
+            self.stuck(time.monotonic())
+            await asyncio.sleep(1)
+
+
+@asynccontextmanager
+async def serving(cluster: Cluster, nodes: Sequence[Node], address: tuple[str, int] | None) -> AsyncIterator[None]:
+    """With no address it takes the usual one, or a free port where another worker has that."""
+    # Waiting out a silent node takes a little over one timeout, and is no fault of this worker.
+    health = Health(nodes, patience=2 * cluster.settings.node_timeout)
+
+    async def healthz(_: web.Request) -> web.Response:
+        return _verdict(health.stuck(time.monotonic()), "no progress")
+
+    async def readyz(_: web.Request) -> web.Response:
+        return _verdict(health.waiting(), "waiting for a roll call to end")
+
+    async def metrics(_: web.Request) -> web.Response:
+        body = exposition(cluster, [node.vitals for node in nodes])
+        return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE})
+
+    app = web.Application()
+    app.add_routes([web.get("/healthz", healthz), web.get("/readyz", readyz), web.get("/metrics", metrics)])
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
+    await runner.setup()
+    watcher = asyncio.ensure_future(health.watch())
+    try:
+        await _listen(runner, address)
+        log.info("health and metrics are at http://%s:%d", *runner.addresses[0][:2])
+        yield
+    finally:
+        watcher.cancel()
+        await runner.cleanup()
+
+
+async def _listen(runner: web.AppRunner, address: tuple[str, int] | None) -> None:
+    host, port = address or USUAL_ADDRESS
+    try:
+        await web.TCPSite(runner, host, port).start()
+    except OSError as error:
+        if address is not None or error.errno != errno.EADDRINUSE:
+            raise InputError(f"--http {host}:{port}: cannot listen there: {error.strerror}") from None
+        await web.TCPSite(runner, host, 0).start()
+
+
+def _verdict(faulty: list[str], fault: str) -> web.Response:
+    return web.Response(status=503, text=f"{fault}: {', '.join(faulty)}\n") if faulty else web.Response(text="ok\n")

@@ -1,0 +1,70 @@
+"""The nodes' vitals in Prometheus's format."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from prometheus_client import generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from eigenwatch._cluster import Cluster
+from eigenwatch._node.vitals import Vitals
+
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+_STATES = ("waiting", "learning", "regrouping", "judging", "finished")
+_GAUGES = {
+    "score": ("score", "The latest slot's score; over 1 alarms."),
+    "esd": ("esd", "The latest window's effective subspace dimension."),
+    "theta_max_degrees": ("theta_max", "The latest window's largest angle from the baseline."),
+    "slot": ("slot", "The next slot to be judged."),
+    "slot_seconds": ("slot_seconds", "The length of a slot."),
+    "lag_slots": ("lag", "Slots that the node has read and the cluster has not yet judged."),
+    "warm_up_ratio": ("warm_up", "How much of the first baseline has been gathered."),
+    "live_neighbours": ("live_neighbours", "Neighbours that take part in this epoch."),
+    "neighbours": ("neighbours", "Neighbours in the topology."),
+    "members": ("members", "Nodes that take part in this epoch."),
+    "cluster_nodes": ("cluster_nodes", "Nodes in the configuration."),
+    "open_incidents": ("open_incidents", "Incidents that have fired and not resolved."),
+    "epoch": ("epoch", "The number of the latest roll call that the node was in."),
+}
+_COUNTERS = {
+    "rounds": "All-reduces finished.",
+    "link_messages": "Records sent to neighbours.",
+    "link_bytes": "Bytes sent to neighbours.",
+    "bad_records": "Records dropped as malformed, oversized, or from the wrong version or sender.",
+    "late_records": "Feature records dropped as late or repeated.",
+    "filled_values": "This node's values that were missing and filled in.",
+}
+
+
+def exposition(cluster: Cluster, vitals: Sequence[Vitals]) -> bytes:
+    return generate_latest(_Snapshot(cluster, vitals))
+
+
+@dataclass
+class _Snapshot(Collector):
+    cluster: Cluster
+    vitals: Sequence[Vitals]
+
+    def collect(self) -> Iterator[Metric]:
+        cluster, labels = self.cluster, ["cluster", "node"]
+        gauges = {
+            key: GaugeMetricFamily(f"eigenwatch_{name}", text, labels=labels) for name, (key, text) in _GAUGES.items()
+        }
+        counters = {
+            key: CounterMetricFamily(f"eigenwatch_{key}", text, labels=labels) for key, text in _COUNTERS.items()
+        }
+        states = GaugeMetricFamily("eigenwatch_state", "1 for what the node is doing.", labels=[*labels, "state"])
+        for one in self.vitals:
+            values = vars(one) | {
+                "slot_seconds": cluster.settings.slot,
+                "neighbours": len(cluster.neighbours[one.node]),
+                "cluster_nodes": len(cluster.nodes),
+            }
+            for key, family in (*gauges.items(), *counters.items()):
+                if values[key] is not None:
+                    family.add_metric([cluster.name, one.node], values[key])
+            for state in _STATES:
+                states.add_metric([cluster.name, one.node, state], float(state == one.state))
+        yield from (*gauges.values(), *counters.values(), states)
