@@ -19,7 +19,7 @@ endif
 TRACE_ARGUMENTS = $(if $(shell test -e "$(TRACE)" && echo exists),"$(TRACE)",$(TRACE))
 
 test: .venv/test-installed
-	$(BIN)/pytest
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 # Drive real nodes through seeded faults on a modelled network: make simulate SEEDS=0:10000, or SEEDS=17 for one
 SEEDS ?= 0:200

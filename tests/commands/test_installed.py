@@ -33,8 +33,8 @@ def from_git(folder):
 @pytest.mark.parametrize(
     ("way", "trace", "nodes", "broker"),
     [
-        (from_wheel, "packets/wand-2000.pcap.gz", 79, "local"),
-        (from_git, "kyoto/20061101.txt", 20, "embedded"),
+        (from_wheel, "packets/wand-2000.pcap.gz", 79, "embedded"),
+        (from_git, "kyoto/20061101.txt", 20, "local"),
     ],
 )
 def test_run_needs_no_settings(way, trace, nodes, broker, shared_data, java_and_maven, tmp_path, monkeypatch):
