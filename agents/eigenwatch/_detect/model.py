@@ -38,13 +38,12 @@ def largest_dimension(settings: Settings, features: int) -> int:
     return min(settings.max_dimension, features - 1)
 
 
-def fit_model(baseline: Array, settings: Settings, features: int, previous: Model | None = None) -> Exchange[Model]:
-    """`features` counts those of all the nodes that take part."""
+def fit_model(baseline: Array, settings: Settings, features: int, warm: Array | None = None) -> Exchange[Model]:
+    """`features` counts those of all the nodes that take part. `warm` is where the solver starts."""
     scaler, data = yield from fit_scaler(settings.scale, baseline)
     limit = largest_dimension(settings, features)
     needed = until_share(limit) if settings.detector == "variance" else lambda _: limit
-    warm, bounded = previous.rows if previous else None, settings.detector == "adaptive"
-    normal = yield from principal_components(data, needed, settings.solver, warm, bounded=bounded)
+    normal = yield from principal_components(data, needed, settings.solver, warm, bounded=settings.detector == "adaptive")
     deviations = deviations_of(baseline)
     if settings.detector == "adaptive":
         metric, coordinates = yield from adaptive.fit_metric(data, normal.rows, features)

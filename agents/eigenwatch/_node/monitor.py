@@ -205,7 +205,9 @@ class Monitor:
         baseline, distances = known.baseline, None
         if not baseline.needs_refit(self._settings):
             return None
-        model = yield from fit_model(baseline.slots.values, self._settings, self._features, known.model)
+        # A basis that spans nearly everything gives the answer in one all-reduce, where growing one takes several.
+        warm = known.windows.basis if known.windows.basis.shape[1] >= 0.75 * self._features else known.model.rows
+        model = yield from fit_model(baseline.slots.values, self._settings, self._features, warm)
         if baseline.changed:
             distances = yield from calibrate(model, baseline.slots.values, self._settings, self._features)
         baseline.unfitted, baseline.changed = 0, False

@@ -42,8 +42,7 @@ class Windows:
 
     def succeed(self, model: Model, settings: Settings, *, at_once: bool) -> None:
         if at_once:
-            self.reference, self.successor = model, None
-            self.basis, self._solver = model.rows[:, : settings.max_dimension], None
+            self.reference, self.successor, self._solver = model, None, None
         elif self.successor is None or self.successor_age >= settings.window:
             self.successor, self.successor_age = model, 0
 
