@@ -15,6 +15,7 @@ import pytest
 from eigenwatch.errors import InputError
 from eigenwatch_tools.report import write_report
 from eigenwatch_tools.report.files import read_view
+from eigenwatch_tools.report.heat import MOST_COLUMNS, MOST_ROWS, HeatMap
 from eigenwatch_tools.report.incidents import MOST_INCIDENTS_OF_A_KIND
 from eigenwatch_tools.report.layout import graph_view
 
@@ -45,7 +46,7 @@ def alert(node, state="resolved", incident="flood", kind="residual", share=0.5, 
 
 def write_run(out, scores=(0.5,) * 50, alerts=(), timed=True, name="udp"):
     summary = {"slots": 10 + len(scores), "windows": 2, "nodes": 2, "features": 2, "seconds": 1.5}
-    summary |= {"link_messages": 8, "link_bytes": 4096, "settings": {"topology": name}, "trace": [name]}
+    summary |= {"link_messages": 8, "link_bytes": 4096, "settings": {"topology": name, "hop": 5}, "trace": [name]}
     summary |= {"owners": {"a": [name], "b": ["tcp"]}, "edges": [["a", "b"]]}
     (out / "summary.json").write_text(json.dumps(summary))
     rows = [
@@ -61,6 +62,7 @@ def write_run(out, scores=(0.5,) * 50, alerts=(), timed=True, name="udp"):
             "esd": end // 10,
             "theta_max": end / 2,
             "all_reduces": 4,
+            "deviations": [end / 10 if node == "a" else -0.5],
         }
         for node in "ab"
         for end in (20, 30)
@@ -85,6 +87,26 @@ def test_nodes_that_agree_give_one_point_a_window(tmp_path):
     view = read_view(write_run(tmp_path))
     assert [(point["slot"], point["value"]) for point in view["esd"]] == [(19, 2), (29, 3)]
     assert [point["value"] for point in view["theta_max"]] == [10, 15]
+
+
+def test_the_heat_map_has_a_column_for_the_newest_hop_of_each_window(tmp_path):
+    assert read_view(write_run(tmp_path))["heat"] == {
+        "columns": [(15, 20), (25, 30)],
+        "rows": [{"name": "udp", "node": "a", "values": [2, 3]}, {"name": "tcp", "node": "b", "values": [-0.5, -0.5]}],
+    }
+
+
+def test_a_large_heat_map_keeps_the_features_that_deviate_most_and_their_lone_peaks():
+    heat = HeatMap({"a": [f"f{number}" for number in range(50)], "away": ["g"]})
+    for end in range(10, 20_000, 10):
+        heat.add("a", end - 10, end, [0.1] * 49 + [-8.0 if end == 7770 else 0.0])
+    view = heat.view()
+    assert len(view["columns"]) <= MOST_COLUMNS
+    assert len(view["rows"]) == MOST_ROWS
+    last = view["rows"][-1]
+    ((start, end),) = [column for column, value in zip(view["columns"], last["values"], strict=True) if value]
+    assert (last["name"], min(last["values"])) == ("f49", -8.0)
+    assert start < 7770 <= end
 
 
 def test_all_records_of_an_incident_merge_in_any_order(tmp_path):
@@ -176,6 +198,8 @@ def test_a_browser_draws_every_kind_of_incident_and_keeps_names_as_text(tmp_path
     assert {"mark residual", "mark structure", "mark degraded"} <= set(page.classes("g"))
     assert page.texts.count(MARKUP) == 4  # The trace, the incident's line, its table, and a setting.
     assert not page.classes("img")
+    assert {"above", "below"} <= set(page.classes("path"))
+    assert MARKUP[:21] + "…" in page.texts  # Its row of the heat map.
     assert {"2023-11-14 22:13:40", "900", "12.5", "threshold"} <= set(page.texts)
     assert "NaN" not in page.main
 

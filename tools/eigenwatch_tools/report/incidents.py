@@ -1,7 +1,8 @@
 """Merges every node's alert records into incidents, in bounded memory."""
 
 from collections import Counter, OrderedDict, defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from operator import attrgetter
 from typing import Any
 
 Record = Mapping[str, Any]
@@ -15,9 +16,10 @@ _VERDICT = ("kind", "state", "start_slot", "end_slot", "score", "residual", "thr
 
 
 class Incidents:
-    """Counts all incidents, and keeps those of each kind that score highest."""
+    """Counts all incidents, and keeps those of each kind that score highest, or else the newest."""
 
-    def __init__(self) -> None:
+    def __init__(self, keep_newest: bool = False) -> None:
+        self._rank: Callable[[_Incident], float] = attrgetter("start_slot" if keep_newest else "score")
         self.counts: Counter[str] = Counter()
         self._recent_ids: OrderedDict[str, None] = OrderedDict()
         self._kept: defaultdict[str, dict[str, _Incident]] = defaultdict(dict)
@@ -32,7 +34,7 @@ class Incidents:
                 self._recent_ids.popitem(last=False)
         kept.setdefault(name, _Incident(record)).add(record)
         if len(kept) > MOST_INCIDENTS_OF_A_KIND:
-            del kept[min(kept, key=lambda other: kept[other].score)]
+            del kept[min(kept, key=lambda other: self._rank(kept[other]))]
 
     def view(self) -> list[dict[str, Any]]:
         """In order of their start."""
@@ -45,6 +47,7 @@ class _Incident:
 
     def __init__(self, first: Record) -> None:
         self.score = 0.0
+        self.start_slot: int = first["start_slot"]
         self._verdict = first
         self._start_time: str | None = None
         self._by_node: dict[str, Record] = {}

@@ -2,6 +2,8 @@
 
 import math
 import sys
+from bisect import bisect_left
+from collections.abc import Sequence
 from typing import NamedTuple
 
 
@@ -33,6 +35,16 @@ class ThinnedSeries:
             self._extremes = {}
             for point in points:
                 self._keep(point)
+
+    def extend(self, slots: Sequence[int], values: Sequence[float], times: Sequence[float | None]) -> None:
+        """As `add` for each, but touches only the points that may be kept. Slots rise, and no value is NaN."""
+        start = 0
+        while start < len(slots):
+            stop = bisect_left(slots, (slots[start] // self._run_length + 1) * self._run_length, start)
+            run = values[start:stop]
+            for index in sorted({start, start + run.index(min(run)), start + run.index(max(run)), stop - 1}):
+                self.add(slots[index], values[index], times[index])
+            start = stop
 
     def points(self) -> list[Point]:
         """In order of slot."""

@@ -25,13 +25,13 @@ function linearScale(points, leastStep) {
 }
 
 class Chart {
-  constructor({ label, width, height, timeline, scale }) {
-    Object.assign(this, { label, timeline, scale, right: width - MARGIN.right, bottom: height - MARGIN.bottom });
+  constructor({ label, width, height, timeline, scale, left = MARGIN.left }) {
+    Object.assign(this, { label, timeline, scale, left, right: width - MARGIN.right, bottom: height - MARGIN.bottom });
     this.element = svg("svg", { class: "chart", viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": label });
     for (const value of scale.ticks) {
       const text = value >= 1e6 ? value.toExponential(0) : formatNumber(value);
       this.add(this.rule(value, "grid"));
-      this.add(svg("text", { x: MARGIN.left - 8, y: this.y(value) + 4, "text-anchor": "end" }, text));
+      this.add(svg("text", { x: this.left - 8, y: this.y(value) + 4, "text-anchor": "end" }, text));
     }
     for (const { slot, label } of timeline.ticks(Math.max(2, width / 110))) {
       const x = this.x(slot);
@@ -42,7 +42,7 @@ class Chart {
 
   x(slot) {
     const { first, last } = this.timeline;
-    return MARGIN.left + clamp((slot - first) / (last - first), 0, 1) * (this.right - MARGIN.left);
+    return this.left + clamp((slot - first) / (last - first), 0, 1) * (this.right - this.left);
   }
 
   y(value) {
@@ -54,7 +54,7 @@ class Chart {
   }
 
   rule(value, kind) {
-    return svg("line", { class: kind, x1: MARGIN.left, x2: this.right, y1: this.y(value), y2: this.y(value) });
+    return svg("line", { class: kind, x1: this.left, x2: this.right, y1: this.y(value), y2: this.y(value) });
   }
 
   line(points, kind, stepped = false) {
@@ -71,7 +71,7 @@ class Chart {
     this.add(svg("clipPath", { id: "over-threshold" }, svg("rect", { width: "100%", height: this.y(value) })));
     this.line(points, "over").setAttribute("clip-path", "url(#over-threshold)");
     this.add(this.rule(value, "threshold"));
-    this.add(svg("text", { class: "threshold", x: MARGIN.left + 6, y: this.y(value) - 6 }, "threshold"));
+    this.add(svg("text", { class: "threshold", x: this.left + 6, y: this.y(value) - 6 }, "threshold"));
   }
 
   mark(incident, click) {
@@ -83,14 +83,19 @@ class Chart {
       svg("path", { d: `M${start + width / 2} ${MARGIN.top - 2}l-5 -9h10z` })));
   }
 
+  // Tells `listener` where the pointer is, in the chart's own units.
+  onPointer(listener) {
+    this.element.addEventListener("pointermove", (event) =>
+      listener(new DOMPoint(event.clientX, event.clientY).matrixTransform(this.element.getScreenCTM().inverse())));
+  }
+
   // Names the point nearest to the pointer.
   readout(points) {
     if (!points.length) return;
     const dot = svg("circle", { r: 4 });
     const text = svg("text", { x: this.right - 6, y: MARGIN.top + 16, "text-anchor": "end" });
     this.add(svg("g", { class: "readout" }, dot, text));
-    this.element.addEventListener("pointermove", (event) => {
-      const pointer = new DOMPoint(event.clientX, event.clientY).matrixTransform(this.element.getScreenCTM().inverse());
+    this.onPointer((pointer) => {
       const distance = ({ slot, value }) => Math.hypot(this.x(slot) - pointer.x, (this.y(value) - pointer.y) / 8);
       const { slot, value } = points.reduce((best, point) => (distance(point) < distance(best) ? point : best));
       fill(dot, { cx: this.x(slot), cy: this.y(value) }, []);

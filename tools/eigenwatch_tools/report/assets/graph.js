@@ -1,10 +1,11 @@
-// The nodes and their links, coloured by each node's share of one incident.
+// The nodes and their links, coloured by each node's share of one incident and, on a live page, ringed by its state.
 
 const GRAPH_SIZE = 440;
 const MOST_LABELS = 5;
 
-function drawGraph({ nodes, edges }, incident) {
+function drawGraph({ nodes, edges }, incident, statuses = []) {
   const shares = new Map(incident?.shares ?? []);
+  const statusOf = new Map(statuses.map((status) => [status.node, status]));
   const shareOf = (node) => shares.get(node.name) ?? 0;
   const largest = Math.max(1e-9, ...shares.values());
   const place = (coordinate) => GRAPH_SIZE / 2 + coordinate * (GRAPH_SIZE / 2 - 34);
@@ -16,11 +17,12 @@ function drawGraph({ nodes, edges }, incident) {
 
   const link = (pair) => `M${pair.map((index) => `${place(nodes[index].x)} ${place(nodes[index].y)}`).join("L")}`;
   const circle = (node) => svg("circle", {
+    class: statusOf.has(node.name) && `state ${statusOf.get(node.name).state}`,
     cx: place(node.x),
     cy: place(node.y),
     r: radius(node),
-    style: `--heat: ${(100 * heat(node)).toFixed(0)}%`,
-  }, svg("title", {}, describeNode(node, shares.get(node.name))));
+    style: `--heat: ${(100 * heat(node)).toFixed(0)}%; --ring: ${least / 4}`,
+  }, svg("title", {}, describeNode(node, shares.get(node.name), statusOf.get(node.name))));
   const label = (node) => svg("text", {
     x: place(node.x),
     y: place(node.y) - radius(node) - 5,
@@ -35,8 +37,20 @@ function drawGraph({ nodes, edges }, incident) {
   }, svg("path", { d: edges.map(link).join(""), "stroke-width": least / 7 }), byShare.map(circle), labelled.map(label));
 }
 
-function describeNode(node, share) {
+function describeNode(node, share, status) {
   const unnamed = node.feature_count - node.features.length;
   const features = node.features.join(", ") + (unnamed ? ` and ${unnamed} more` : "");
-  return `${node.name}${share ? ` · ${formatShare(share)}` : ""}\nFeatures: ${features}`;
+  const facts = [
+    node.name,
+    share && formatShare(share),
+    status?.state,
+    status?.lag != null && `lag ${formatCount(status.lag, "slot")}`,
+    status?.state === "learning" && `warm-up ${formatShare(status.warm_up)}`,
+  ];
+  return `${facts.filter(Boolean).join(" · ")}\nFeatures: ${features}`;
+}
+
+function drawStateKey(counts) {
+  const entry = ([state, count]) => html("span", { class: `state ${state}` }, `${formatNumber(count)} ${state}`);
+  return html("p", { class: "key hint" }, Object.entries(counts).map(entry));
 }

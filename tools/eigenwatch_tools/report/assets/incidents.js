@@ -6,7 +6,7 @@ const MEANING_OF_KIND = new Map([
   ["degraded", "A node or its data is missing."],
 ]);
 
-function drawIncident(incident, timeline, click) {
+function drawIncidentLine(incident, timeline, click) {
   const { start_slot: start, end_slot: end } = incident;
   const firing = incident.state === "firing";
   const time = incident.time && formatTime(Date.parse(incident.time) / 1000).replace(".000", "");
@@ -17,9 +17,15 @@ function drawIncident(incident, timeline, click) {
       html("span", {}, time || `slot ${formatNumber(start)}`),
       html("span", { class: firing ? "firing" : "hint" }, firing ? "firing" : timeline.length(start, end)),
       html("span", { class: "leaders" }, leaders.join(", ")),
-      html("b", { title: "score" }, formatNumber(incident.score))),
+      html("b", { title: "score" }, formatNumber(incident.score))));
+}
+
+// Drawn only when opened: hundreds of hidden tables would slow each refresh of a live page.
+function drawIncidentBody(incident) {
+  return [
     html("p", { class: "hint" }, MEANING_OF_KIND.get(incident.kind) ?? "", " ", describeVerdict(incident)),
-    incident.features.length > 0 && drawFeatures(incident.features));
+    incident.features.length > 0 && drawFeatures(incident.features),
+  ];
 }
 
 function describeVerdict(incident) {

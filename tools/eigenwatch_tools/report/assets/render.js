@@ -4,22 +4,25 @@ const chosen = { incident: undefined, order: "score" };
 const ORDERS = {
   score: (one, other) => (other.score ?? 0) - (one.score ?? 0),
   time: (one, other) => one.start_slot - other.start_slot,
+  newest: (one, other) => other.start_slot - one.start_slot,
 };
 
-function render(root, view) {
+function render(root, view, drawTop = drawRunTop) {
   const timeline = new Timeline(view);
-  const strongest = [...view.incidents].sort(ORDERS.score)[0];
-  if (chosen.incident === undefined) chosen.incident = strongest?.id;
-  const inFocus = () => view.incidents.find((incident) => incident.id === chosen.incident) ?? strongest;
+  const foremost = [...view.incidents].sort(view.live ? ORDERS.newest : ORDERS.score)[0];
+  // Until the reader chooses, a live page follows the newest incident.
+  const opened = () => (chosen.incident === undefined ? foremost : view.incidents.find(({ id }) => id === chosen.incident));
   const graph = html("div", { class: "beside" });
   const list = html("div", { class: "incidents" });
 
   function focus(id) {
     chosen.incident = id;
-    graph.replaceChildren(drawNodes(view, timeline, inFocus()));
+    graph.replaceChildren(drawNodes(view, timeline, opened() ?? foremost));
     for (const element of root.querySelectorAll("[data-incident]")) {
-      element.toggleAttribute("open", element.dataset.incident === id);
+      element.toggleAttribute("open", element.dataset.incident === opened()?.id);
     }
+    const line = list.querySelector("[open]");
+    if (line?.childElementCount === 1) fill(line, {}, drawIncidentBody(opened()));
   }
 
   function reveal(incident) {
@@ -29,27 +32,32 @@ function render(root, view) {
 
   function toggle(event, incident) {
     event.preventDefault();
-    focus(chosen.incident === incident.id ? null : incident.id);
+    focus(opened() === incident ? null : incident.id);
   }
 
   function reorder(order) {
     chosen.order = order;
-    render(root, view);
+    render(root, view, drawTop);
   }
 
   list.append(...[...view.incidents].sort(ORDERS[chosen.order]).map((incident) =>
-    drawIncident(incident, timeline, (event) => toggle(event, incident))));
+    drawIncidentLine(incident, timeline, (event) => toggle(event, incident))));
   const scrolled = root.querySelector(".incidents")?.scrollTop ?? 0;
+  const atKeyboard = document.activeElement?.closest(".incident")?.dataset.incident;
   document.title = `eigenwatch · ${view.trace.join(", ")}`;
   root.replaceChildren(
-    drawHeading(view, timeline),
-    drawHeadline(view, timeline),
+    ...drawTop(view, timeline),
     ...drawCharts(view, timeline, root.clientWidth, reveal),
     html("div", { class: "columns wide-left" }, drawIncidents(view, list, reorder), graph),
     drawSettings(view.settings),
   );
   focus(chosen.incident);
   list.scrollTop = scrolled;
+  [...list.children].find((line) => line.dataset.incident === atKeyboard)?.firstChild.focus({ preventScroll: true });
+}
+
+function drawRunTop(view, timeline) {
+  return [drawHeading(view, timeline), drawHeadline(view, timeline)];
 }
 
 function countIncidents(view) {
@@ -80,11 +88,12 @@ function drawHeadline(view, timeline) {
 
 function drawCharts(view, timeline, pageWidth, reveal) {
   const width = Math.max(280, pageWidth - 34);
-  const score = new Chart({ label: "score", width, height: 280, timeline, scale: logScale(view.score) });
+  const left = marginFor(view.heat);
+  const score = new Chart({ label: "score", width, height: 240, left, timeline, scale: logScale(view.score) });
   // The longest go underneath, so that a short one within them can still be clicked.
   const length = (incident) => (incident.end_slot ?? timeline.last) - incident.start_slot;
   for (const incident of [...view.incidents].sort((one, other) => length(other) - length(one))) {
-    score.mark(incident, () => reveal(incident));
+    if ((incident.end_slot ?? Infinity) > timeline.first) score.mark(incident, () => reveal(incident));
   }
   score.line(view.score, "score");
   score.threshold(view.score, 1);
@@ -100,6 +109,7 @@ function drawCharts(view, timeline, pageWidth, reveal) {
 
   return [
     panel("Score", "How far each slot is from normal, on a log scale. Click a marker to open its incident.", score.element),
+    ...(view.heat.rows.length ? [drawHeatMap(view.heat, view.totals.features, timeline, width, left)] : []),
     html("div", { class: "columns" },
       panel("ESD", "Effective subspace dimension of each window", windowChart("ESD", view.esd, 1, true)),
       panel("θmax", "Largest angle between window and baseline, in degrees", windowChart("θmax", view.theta_max, 0.01, false))),
@@ -109,14 +119,14 @@ function drawCharts(view, timeline, pageWidth, reveal) {
 function drawIncidents(view, list, reorder) {
   const total = countIncidents(view);
   if (!total) return panel("Incidents", "", html("p", { class: "empty" }, "No incidents."));
-  const shown = view.incidents.length < total && `The strongest ${view.incidents.length} of ${formatNumber(total)}. `;
+  const shown = view.incidents.length < total && `The ${view.live ? "newest" : "strongest"} ${view.incidents.length} of ${formatNumber(total)}. `;
   const button = (order) => html("button", { "aria-pressed": String(order === chosen.order), click: () => reorder(order) }, order);
   return panel("Incidents", [shown, "Order by ", Object.keys(ORDERS).map(button)], list);
 }
 
 function drawNodes(view, timeline, incident) {
   const hint = incident ? `Share of the incident at ${timeline.describe(incident.start_slot)}` : "";
-  return panel("Nodes", hint, drawGraph(view.graph, incident));
+  return panel("Nodes", hint, drawGraph(view.graph, incident, view.live?.nodes), view.live ? drawStateKey(view.live.states) : null);
 }
 
 function drawSettings(settings) {
