@@ -10,6 +10,8 @@ from eigenwatch._wire.records import BadRecord, Record, is_count, load
 from eigenwatch._worker import kafka
 from eigenwatch._worker.skips import SkipLog
 
+_BATCH = 500  # records
+
 
 class Progress:
     """What the status topic says of the trace's end."""
@@ -60,6 +62,11 @@ async def follow(
             if record.topic == status and progress is not None:
                 progress.add(record)
         yield [record for record in records if record.topic != status]
+    rest: list[Record] = []
     async for record in kafka.read_up_to(consumer, await kafka.end_offsets(consumer, topics)):
         if record.topic != status:
-            yield [record]
+            rest.append(record)
+        if len(rest) == _BATCH:
+            yield rest
+            rest = []
+    yield rest

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from eigenwatch_tools.alerts.records import Document
 
-_MOST_NAMED = 3
+MOST_NAMED = 3
 _LEAST_SHARE = 0.05
 
 
@@ -20,13 +20,13 @@ def incident_line(records: Sequence[Document]) -> str:
         span,
         None if first["kind"] == "degraded" else f"score {first['score']:.3g}",
     ]
-    return _printable("  ".join(filter(None, [*words, str(first.get("detail") or ""), _culprits(records)])))
+    return printable("  ".join(filter(None, [*words, str(first.get("detail") or ""), _culprits(records)])))
 
 
 def _culprits(records: Sequence[Document]) -> str:
     features = [(feature, record["node"]) for record in records for feature in record["features"]]
     features.sort(key=lambda pair: -pair[0]["share"])
-    named = [pair for rank, pair in enumerate(features[:_MOST_NAMED]) if pair[0]["share"] >= _LEAST_SHARE or not rank]
+    named = [pair for rank, pair in enumerate(features[:MOST_NAMED]) if pair[0]["share"] >= _LEAST_SHARE or not rank]
     return "; ".join(
         f"{feature['name']} at {node} ({feature['share']:.0%}): "
         f"{_observed(feature)}, expected {_number(feature['expected'])}"
@@ -46,6 +46,6 @@ def _number(value: float | None) -> str:
     return f"{value:,.0f}" if 100 <= abs(value) < 1e15 else f"{value:.3g}"
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Names come from traces and must not steer the terminal."""
     return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)

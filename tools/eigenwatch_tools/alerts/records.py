@@ -5,6 +5,8 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Any
 
+import orjson
+
 from eigenwatch._wire.records import BadRecord, is_count, load
 
 Document = dict[str, Any]
@@ -28,6 +30,10 @@ def read_alert(value: bytes) -> Document:
     }
     for name in (name for name, sound in checks.items() if not sound):
         raise BadRecord(f"its {name} is missing or of the wrong type")
+    try:
+        orjson.dumps(record)
+    except orjson.JSONEncodeError:
+        raise BadRecord("it holds text, a number or nesting that cannot be passed on as JSON") from None
     return record
 
 
@@ -70,6 +76,10 @@ class Gatherer:
             self._release(event)
         elif len(self._groups) > _MOST_GROUPS:
             self._release(next(iter(self._groups)))
+
+    @property
+    def waiting(self) -> bool:
+        return bool(self._groups)
 
     def flush(self, older_than: float = 0.0) -> None:
         """Stop waiting for nodes that may be away."""

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from eigenwatch._cluster import Cluster
 from eigenwatch_tools.cluster.topic_setup import topic_settings
 
-Grants = dict[str, list[str]]  # topics by Kafka's name for the operation
+Grants = dict[str, list[str]]  # topics or groups by Kafka's name for the operation
 
 
 def for_worker(cluster: Cluster, nodes: Sequence[str]) -> Grants:
@@ -29,6 +29,11 @@ def for_feeder(cluster: Cluster, nodes: Sequence[str]) -> Grants:
 
 def for_alert_reader(cluster: Cluster, nodes: Sequence[str]) -> Grants:
     return _grants(Read=[*map(cluster.topics.alerts, nodes), cluster.topics.status])
+
+
+def for_alert_group(group: str) -> Grants:
+    """Consumer groups, not topics: Read lets a reader fetch and commit the group's offsets."""
+    return _grants(Read=[group])
 
 
 def _grants(**topics: Iterable[str]) -> Grants:

@@ -3,7 +3,7 @@
 import re
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import click
 import orjson
@@ -12,6 +12,7 @@ from eigenwatch._cluster import Cluster
 from eigenwatch._wire.topics import token
 from eigenwatch._worker.kafka import Broker
 from eigenwatch.errors import InputError
+from eigenwatch_tools.alerts.group import group_option
 from eigenwatch_tools.cluster import acls
 from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.commands import _options as options
@@ -24,6 +25,7 @@ class _Holder:
     name: str
     nodes: Sequence[str]
     grants: acls.Grants
+    group_grants: acls.Grants = field(default_factory=dict)
 
 
 @click.command("acls")
@@ -43,6 +45,7 @@ class _Holder:
     default="User:{cluster}-{name}",
     help="Who is allowed. {name} stands for node-NODE, shard-I, init and so on. Default: User:{cluster}-{name}.",
 )
+@group_option("The consumer group that the alerts role may use.")
 @click.option("--broker", metavar="HOST:PORT", help="The address in the commands. Default: the configuration's.")
 @click.option("--command-config", metavar="FILE", help="The properties file that kafka-acls.sh is to log in with.")
 @click.option("--json", "as_json", is_flag=True, help="Print a record for each principal, one a line.")
@@ -52,6 +55,7 @@ def command(
     shard: str | None,
     roles: tuple[str, ...],
     principal: str,
+    group: str | None,
     broker: str | None,
     command_config: str | None,
     as_json: bool,
@@ -66,16 +70,17 @@ def command(
     template = principal if re.match(r"\w+:", principal) else f"User:{principal}"
     tool = [] if as_json else _tool(Broker(options.address_of(broker, config)), command_config)
     for role in dict.fromkeys(roles):
-        for holder in _holders(cluster, role, nodes, groups):
+        for holder in _holders(cluster, role, nodes, groups, group):
             who = template.replace("{cluster}", cluster.name).replace("{name}", holder.name)
             if as_json:
                 record = {"schema": 1, "role": role, "nodes": holder.nodes, "principal": who, "topics": holder.grants}
-                show(orjson.dumps(record).decode())
+                show(orjson.dumps(record | {"groups": holder.group_grants}).decode())
                 continue
             show(f"# {holder.name}")
-            for operation, topics in holder.grants.items():
-                resources = [word for topic in topics for word in ("--topic", topic)]
-                show(shlex.join([*tool, "--add", "--allow-principal", who, "--operation", operation, *resources]))
+            for flag, grants in ("--topic", holder.grants), ("--group", holder.group_grants):
+                for operation, names in grants.items():
+                    resources = [word for name in names for word in (flag, name)]
+                    show(shlex.join([*tool, "--add", "--allow-principal", who, "--operation", operation, *resources]))
 
 
 def _tool(broker: Broker, command_config: str | None) -> list[str]:
@@ -84,7 +89,7 @@ def _tool(broker: Broker, command_config: str | None) -> list[str]:
 
 
 def _holders(
-    cluster: Cluster, role: str, nodes: Sequence[str], groups: Mapping[str, Sequence[str]]
+    cluster: Cluster, role: str, nodes: Sequence[str], groups: Mapping[str, Sequence[str]], consumer_group: str | None
 ) -> Iterator[_Holder]:
     match role:
         case "node":
@@ -98,4 +103,5 @@ def _holders(
         case "replay":
             yield _Holder(role, role, cluster.nodes, acls.for_feeder(cluster, cluster.nodes))
         case "alerts":
-            yield _Holder(role, role, nodes, acls.for_alert_reader(cluster, nodes))
+            group_grants = acls.for_alert_group(consumer_group) if consumer_group else {}
+            yield _Holder(role, role, nodes, acls.for_alert_reader(cluster, nodes), group_grants)

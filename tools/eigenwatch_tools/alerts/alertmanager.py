@@ -1,0 +1,130 @@
+"""One Alertmanager alert for each incident, whatever the number of nodes.
+
+Labels are an alert's identity, so they hold only what all records of an incident share. Times are the
+present's: a trace's own would make a replayed incident look long over. A firing alert carries no end, so
+Alertmanager keeps it for its `resolve_timeout`, and it is repeated well within that.
+"""
+
+import time
+from collections import OrderedDict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+from eigenwatch._wire.results import rfc3339
+from eigenwatch_tools.alerts.endpoint import Endpoint, parse_url
+from eigenwatch_tools.alerts.lines import MOST_NAMED, incident_line, printable
+from eigenwatch_tools.alerts.records import Document
+from eigenwatch_tools.alerts.sink import Sink, insist
+
+_PATH = "/api/v2/alerts"
+_REPEAT_SECONDS = 30.0
+_PER_POST = 100
+_MOST_DETAILED = 2000  # incidents, of each state
+_MOST_RESOLVED = 200_000
+
+
+@dataclass
+class _Incident:
+    name: str
+    kind: str
+    resolved: bool = False
+    announced: float | None = None  # when Alertmanager first took it
+    records: list[Document] = field(default_factory=list)  # those with the guiltiest features
+
+    def add(self, alert: Document) -> None:
+        if alert["state"] == "resolved" and not self.resolved:
+            self.resolved, self.records = True, []
+        others = [record for record in self.records if record["node"] != alert["node"]]
+        brief = alert | {"features": alert["features"][:MOST_NAMED]}
+        self.records = sorted([*others, brief], key=_largest_share, reverse=True)[:MOST_NAMED]
+
+
+def _largest_share(record: Document) -> float:
+    return max((feature["share"] for feature in record["features"]), default=0.0)
+
+
+class Alertmanager(Sink):
+    recalls = True
+
+    def __init__(self, url: str, cluster: str, hold: float, repeat: float = _REPEAT_SECONDS) -> None:
+        """An alert lasts at least `hold` seconds: Alertmanager tells nobody of one that ends within `group_wait`."""
+        base = parse_url(url, "--alertmanager")
+        path = base.raw_path.rstrip("/").removesuffix(_PATH) + _PATH
+        self._endpoint = Endpoint("Alertmanager", base.with_path(path, encoded=True).with_query(base.query))
+        self._cluster, self._hold, self._repeat = cluster, hold, repeat
+        self._firing: OrderedDict[str, _Incident] = OrderedDict()
+        self._lately_resolved: OrderedDict[str, _Incident] = OrderedDict()
+        self._resolved_names: OrderedDict[str, None] = OrderedDict()
+        self._repeat_at = 0.0
+
+    def recall(self, alert: Document) -> None:
+        if (incident := self._note(alert)) and incident.resolved:
+            incident.announced = time.time() - self._hold  # a slow node's record must not raise it again
+
+    async def take(self, alerts: Sequence[Document]) -> None:
+        changed = {incident.name: incident for alert in alerts if (incident := self._note(alert))}
+        await self._send(list(changed.values()))
+
+    async def tick(self) -> None:
+        if time.monotonic() >= self._repeat_at:
+            await self._send(list(self._firing.values()))
+            self._repeat_at = time.monotonic() + self._repeat
+
+    async def close(self) -> None:
+        await self._endpoint.close()
+
+    def _note(self, alert: Document) -> _Incident | None:
+        """The incident, if this changes it. The first node to resolve it does so for all, since others may be gone."""
+        name = alert["incident"]
+        if name in self._resolved_names:
+            incident = self._lately_resolved.get(name) if alert["state"] == "resolved" else None
+        else:
+            incident = self._firing.setdefault(name, _Incident(name, alert["kind"]))
+            if alert["state"] == "resolved":
+                self._lately_resolved[name], self._resolved_names[name] = self._firing.pop(name), None
+            self._forget_oldest()
+        if incident is not None:
+            incident.add(alert)
+        return incident
+
+    def _forget_oldest(self) -> None:
+        for incidents in self._firing, self._lately_resolved:
+            if len(incidents) > _MOST_DETAILED:
+                incidents.popitem(last=False)
+        if len(self._resolved_names) > _MOST_RESOLVED:
+            self._resolved_names.popitem(last=False)
+
+    async def _send(self, incidents: list[_Incident]) -> None:
+        for start in range(0, len(incidents), _PER_POST):
+            await insist(self._endpoint.name, partial(self._post, incidents[start : start + _PER_POST]))
+
+    async def _post(self, incidents: list[_Incident]) -> None:
+        now = time.time()  # of each attempt, or an outage would use up the hold
+        await self._endpoint.post([self._alert(incident, now) for incident in incidents])
+        for incident in incidents:
+            incident.announced = incident.announced or now
+
+    def _alert(self, incident: _Incident, now: float) -> Document:
+        first = incident.records[0]
+        labels = {
+            "alertname": "EigenwatchIncident",
+            "cluster": self._cluster,
+            "incident": printable(incident.name),
+            "kind": printable(incident.kind),
+            "severity": "critical" if incident.kind == "residual" else "warning",
+        }
+        annotations = {
+            "summary": incident_line(incident.records),
+            "node": first["node"] if first["share"] else None,
+            "feature": first["features"][0]["name"] if _largest_share(first) else None,
+            "trace_time": first["time"],
+        }
+        alert: Document = {
+            "labels": labels,
+            "annotations": {name: printable(text) for name, text in annotations.items() if text},
+        }
+        if incident.resolved:
+            start = incident.announced or now
+            alert |= {"startsAt": rfc3339(start), "endsAt": rfc3339(max(now, start + self._hold))}
+        return alert

@@ -1,0 +1,103 @@
+"""Each alert record as an RFC 5424 message, over UDP, TCP or a local socket."""
+
+import asyncio
+import errno
+import os
+import re
+import socket
+import time
+from collections.abc import Sequence
+from functools import partial
+
+from eigenwatch._wire.results import rfc3339
+from eigenwatch.errors import InputError
+from eigenwatch_tools.alerts.lines import incident_line, printable
+from eigenwatch_tools.alerts.records import Document
+from eigenwatch_tools.alerts.sink import Sink, insist
+
+_FACILITY = 16  # local0
+_SEVERITIES = {"firing": 4, "resolved": 5}  # warning, notice
+_DATA_ID = "eigenwatch@32473"  # the enterprise number that anyone may use for examples
+_MOST_BYTES = 2048  # what RFC 5424 asks receivers to accept
+_MOST_VALUE_BYTES = 100
+_REFUSAL_SECONDS = 0.1  # how long a refusal of UDP gets to come back
+_HOST = r"[\w-]{1,63}(?:\.[\w-]{1,63})*\.?"
+_ADDRESS = re.compile(rf"(?:(udp|tcp)://)?(?:\[([0-9a-fA-F:]+)\]|({_HOST}))(?::([0-9]{{1,5}}))?", re.ASCII)
+
+
+def message(alert: Document, cluster: str) -> bytes:
+    fields = {"cluster": cluster} | {
+        name: alert[name] for name in ("id", "incident", "node", "kind", "score", "share", "time")
+    }
+    data = " ".join(f'{name}="{_escaped(str(value))}"' for name, value in fields.items() if value is not None)
+    host = re.sub(r"[^!-~]", "", socket.gethostname())[:255] or "-"
+    priority = 8 * _FACILITY + _SEVERITIES[alert["state"]]
+    header = f"<{priority}>1 {rfc3339(time.time())} {host} eigenwatch {os.getpid()} {alert['state']}"
+    return _cut(f"{header} [{_DATA_ID} {data}] \ufeff{incident_line([alert])}", _MOST_BYTES).encode()
+
+
+def _escaped(value: str) -> str:
+    return re.sub(r'["\\\]]', r"\\\g<0>", _cut(printable(value), _MOST_VALUE_BYTES))
+
+
+def _cut(text: str, most_bytes: int) -> str:
+    return text.encode()[:most_bytes].decode(errors="ignore")
+
+
+class Syslog(Sink):
+    def __init__(self, address: str, cluster: str) -> None:
+        self._name, self._cluster = f"syslog at {printable(address)}", cluster
+        if "/" in address and "://" not in address:
+            self._send = partial(_send_locally, address)
+            return
+        match = _ADDRESS.fullmatch(address)
+        if not match or not (match[1] or match[4]) or not 0 < int(match[4] or 514) < 65536:
+            raise InputError("--syslog must be HOST:PORT, udp://HOST:PORT, tcp://HOST:PORT or a socket's path")
+        self._send = partial(_send_tcp if match[1] == "tcp" else _send_udp, match[2] or match[3], int(match[4] or 514))
+
+    async def take(self, alerts: Sequence[Document]) -> None:
+        await insist(self._name, partial(self._send, [message(alert, self._cluster) for alert in alerts]))
+
+
+async def _send_tcp(host: str, port: int, messages: list[bytes]) -> None:
+    """Syslog has no acknowledgement, but a server closes cleanly only once it has read everything."""
+    reader, writer = await asyncio.open_connection(host, port)
+    try:
+        writer.write(b"".join(b"%d %b" % (len(line), line) for line in messages))  # RFC 6587's octet counting
+        writer.write_eof()
+        while await reader.read(4096):
+            pass
+    finally:
+        writer.transport.abort()
+
+
+async def _send_udp(host: str, port: int, messages: list[bytes]) -> None:
+    places = await asyncio.get_running_loop().getaddrinfo(host, port, type=socket.SOCK_DGRAM)
+    for number, (family, kind, _, _, address) in enumerate(places, 1):
+        try:
+            return await _send_to(family, kind, address, messages)
+        except OSError:
+            if number == len(places):
+                raise
+    return None
+
+
+async def _send_locally(path: str, messages: list[bytes]) -> None:
+    try:
+        await _send_to(socket.AF_UNIX, socket.SOCK_DGRAM, path, messages)
+    except OSError as error:
+        if error.errno != errno.EPROTOTYPE:
+            raise
+        await _send_to(socket.AF_UNIX, socket.SOCK_STREAM, path, [line + b"\n" for line in messages])
+
+
+async def _send_to(family: int, kind: int, address: str | tuple[object, ...], messages: list[bytes]) -> None:
+    loop = asyncio.get_running_loop()
+    with socket.socket(family, kind) as connection:
+        connection.setblocking(False)
+        await loop.sock_connect(connection, address)
+        for line in messages:
+            await loop.sock_sendall(connection, line)
+        await asyncio.sleep(_REFUSAL_SECONDS)
+        if code := connection.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
+            raise OSError(code, os.strerror(code))

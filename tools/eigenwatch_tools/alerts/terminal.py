@@ -1,0 +1,37 @@
+"""Alerts on standard output."""
+
+from collections.abc import Sequence
+
+import orjson
+
+from eigenwatch_tools.alerts.lines import incident_line
+from eigenwatch_tools.alerts.records import Document, Gatherer
+from eigenwatch_tools.alerts.sink import Sink
+from eigenwatch_tools.logs import show
+
+_PATIENCE = 2.0  # seconds that a line waits for the last nodes' records
+
+
+class JsonLines(Sink):
+    async def take(self, alerts: Sequence[Document]) -> None:
+        for alert in alerts:
+            show(orjson.dumps(alert).decode())
+
+
+class IncidentLines(Sink):
+    def __init__(self, nodes: int) -> None:
+        self._incidents = Gatherer(nodes, lambda records: show(incident_line(records)))
+
+    async def take(self, alerts: Sequence[Document]) -> None:
+        for alert in alerts:
+            self._incidents.add((alert["incident"], alert["state"]), alert)
+
+    async def tick(self) -> None:
+        self._incidents.flush(older_than=_PATIENCE)
+
+    @property
+    def holding(self) -> bool:
+        return self._incidents.waiting
+
+    def flush(self) -> None:
+        self._incidents.flush()
