@@ -2,7 +2,9 @@
 
 import http.client
 import json
+import os
 import re
+import signal
 import socket
 
 import pytest
@@ -69,10 +71,10 @@ def test_an_operator_watches_a_cluster_through_floods_and_outages(broker, browse
         assert (report["states"], report["warm_up"]) == ({"judging": 3}, 1)
 
         worker.kill()
-        broker.kill()
+        os.kill(broker.pid, signal.SIGSTOP)
         wait_until(lambda: "Lost the broker" in browser.texts(".notice")[0])
         assert get(port, "/healthz")[0] == 200
-        broker.start()
+        os.kill(broker.pid, signal.SIGCONT)
         cluster.send("verdicts", {"schema": 1, "type": "scores", "slot": [900], "time": [None], "score": [0.5]})
         wait_until(lambda: "at slot 900" in browser.texts(".tile p") and browser.texts(".notice") == [""])
 

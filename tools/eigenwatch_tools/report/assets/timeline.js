@@ -37,7 +37,8 @@ class Timeline {
   }
 
   describe(slot) {
-    const time = this.timed ? `${formatTime(this.timeOf(slot)).replace(".000", "")} · ` : "";
+    // A live page may list incidents from before its charts, whose time it could only guess.
+    const time = this.timed && slot >= this.first ? `${formatTime(this.timeOf(slot)).replace(".000", "")} · ` : "";
     return `${time}slot ${formatNumber(slot)}`;
   }
 
