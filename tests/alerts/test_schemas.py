@@ -1,0 +1,63 @@
+"""The published schemas against real records and the decoders."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from jsonschema import Draft202012Validator
+
+from eigenwatch._wire import features
+from eigenwatch._wire.records import BadRecord, dump
+from eigenwatch._wire.results import alert_record
+from support import watch
+
+ROOT = Path(__file__).parents[2]
+FEATURE, ALERT = (
+    Draft202012Validator(json.loads((ROOT / f"schemas/{name}-record.schema.json").read_text()))
+    for name in ("feature", "alert")
+)
+ODD_VALUES = [None, True, 0, 1, -3, 2.5, 2**52, "n", [], [4], [None], ["4"], [[4]], {}, {"tcp": 4}]
+
+
+def decodes(record):
+    try:
+        features.decode(json.dumps(record).encode(), "n", {"tcp": 0}, 1.0)
+    except BadRecord:
+        return False
+    return True
+
+
+def test_the_schemas_are_schemas():
+    for validator in FEATURE, ALERT:
+        validator.check_schema(validator.schema)
+
+
+def test_written_and_documented_feature_records_fit():
+    documented = [line for line in (ROOT / "docs/records.md").read_text().splitlines() if line.startswith('{"schema"')]
+    assert documented
+    values = np.array([[1.0], [np.nan]])
+    runs = [features.encode_run("n", ["tcp"], -2, values, times) for times in (None, np.array([5.0, 6.0]))]
+    for text in [*documented, *runs, features.encode_end("n", 9)]:
+        FEATURE.validate(json.loads(text))
+
+
+@pytest.mark.parametrize("end", [{}, {"end": True}])
+def test_the_feature_schema_and_the_decoder_agree(end):
+    sound = {"schema": 1, "node": "n", "slot": 3, "time": 9.5, "values": {"tcp": 4}} | end
+    records = [sound | {field: value} for field in [*sound, "end", "unknown"] for value in ODD_VALUES]
+    records += [sound | {"values": {"tcp": value}} for value in ODD_VALUES]
+    records += [{field: sound[field] for field in sound if field != absent} for absent in sound]
+    assert [record for record in records if FEATURE.is_valid(record) != decodes(record)] == []
+
+
+def test_real_alerts_of_every_kind_fit_and_have_no_undescribed_field(judged):
+    swapped = np.random.default_rng(0).standard_normal((4800, 8)) * [10, 8, 6, 4, 0.3, 0.3, 0.3, 0.3]
+    swapped[2400:, [1, 2]] = swapped[2400:, [2, 1]]
+    incidents = watch(swapped, scale="none", train=2400).incidents
+    alerts = judged.judgement + [json.loads(dump(alert_record(incident.firing))) for incident in incidents]
+    assert {alert["kind"] for alert in alerts} == set(ALERT.schema["properties"]["kind"]["enum"])
+    for alert in alerts:
+        ALERT.validate(alert)
+        assert alert.keys() == ALERT.schema["properties"].keys()
+        assert not ALERT.is_valid(alert | {"state": "firing" if alert["state"] == "resolved" else "resolved"})
