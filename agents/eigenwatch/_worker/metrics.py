@@ -56,15 +56,16 @@ class _Snapshot(Collector):
             key: CounterMetricFamily(f"eigenwatch_{key}", text, labels=labels) for key, text in _COUNTERS.items()
         }
         states = GaugeMetricFamily("eigenwatch_state", "1 for what the node is doing.", labels=[*labels, "state"])
+        families: dict[str, GaugeMetricFamily | CounterMetricFamily] = {**gauges, **counters}
         for one in self.vitals:
             values = vars(one) | {
                 "slot_seconds": cluster.settings.slot,
                 "neighbours": len(cluster.neighbours[one.node]),
                 "cluster_nodes": len(cluster.nodes),
             }
-            for key, family in (*gauges.items(), *counters.items()):
+            for key, family in families.items():
                 if values[key] is not None:
                     family.add_metric([cluster.name, one.node], values[key])
             for state in _STATES:
                 states.add_metric([cluster.name, one.node, state], float(state == one.state))
-        yield from (*gauges.values(), *counters.values(), states)
+        yield from (*families.values(), states)
