@@ -1,0 +1,26 @@
+FROM python:3.11-slim-bookworm AS build
+ENV PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1
+WORKDIR /src
+
+# Dependencies first, so that a change of code leaves their layer cached.
+COPY requirements.lock ./
+RUN python -m venv --without-pip /opt/eigenwatch \
+    && pip --python /opt/eigenwatch/bin/python install --requirement requirements.lock
+
+COPY pyproject.toml README.md LICENSE ./
+COPY agents agents
+COPY tools tools
+RUN pip --python /opt/eigenwatch/bin/python install --no-deps .
+
+
+FROM python:3.11-slim-bookworm
+COPY --from=build /opt/eigenwatch /opt/eigenwatch
+COPY deploy/eigenwatch-source /usr/local/bin/
+# A new volume takes its owner from the folder that it covers.
+RUN useradd --uid 10001 --no-create-home --home-dir /tmp eigenwatch \
+    && install --directory --owner 10001 /cluster
+ENV PATH=/opt/eigenwatch/bin:$PATH PYTHONUNBUFFERED=1
+USER 10001
+WORKDIR /tmp
+ENTRYPOINT ["eigenwatch"]
+CMD ["--help"]

@@ -1,0 +1,5 @@
+apiVersion: 1
+providers:
+  - name: eigenwatch
+    type: file
+    options: {path: /etc/eigenwatch}

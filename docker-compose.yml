@@ -1,0 +1,188 @@
+# A whole cluster on one machine. See docs/deployment.md.
+name: eigenwatch
+
+x-confined: &confined
+  restart: unless-stopped
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  logging: {driver: local} # rotates, as the default driver does not
+
+x-eigenwatch: &eigenwatch
+  <<: *confined
+  build: .
+  init: true
+  read_only: true
+  tmpfs: [/tmp]
+  volumes: ["cluster:/cluster:ro"]
+  depends_on:
+    init: {condition: service_completed_successfully}
+
+x-variables: &variables
+  EIGENWATCH_CONFIG: /cluster/cluster.toml
+  EIGENWATCH_LOG_FORMAT:
+
+x-source: &source
+  FEATURES:
+  TRACE: ${TRACE:+/input/trace}
+
+x-trace: &trace
+  type: bind
+  source: ${TRACE:-/dev/null}
+  target: /input/trace
+  read_only: true
+
+x-worker: &worker
+  <<: *eigenwatch
+  command: [node, --http, "0.0.0.0:9464"]
+  healthcheck:
+    test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:9464/readyz')"]
+    interval: 5s
+    start_period: 2m
+
+services:
+  kafka:
+    <<: *confined
+    image: apache/kafka:4.3.1
+    ports: ["127.0.0.1:9092:9092"]
+    volumes: ["kafka:/var/lib/kafka/data"]
+    # The image drops all its defaults once one of these is set.
+    environment:
+      KAFKA_NODE_ID: "1"
+      KAFKA_PROCESS_ROLES: broker,controller
+      KAFKA_LISTENERS: CLIENT://0.0.0.0:19092,HOST://0.0.0.0:9092,CONTROLLER://127.0.0.1:19093
+      KAFKA_ADVERTISED_LISTENERS: CLIENT://kafka:19092,HOST://127.0.0.1:9092
+      KAFKA_LISTENER_SECURITY_PROTOCOL_MAP: CLIENT:PLAINTEXT,HOST:PLAINTEXT,CONTROLLER:PLAINTEXT
+      KAFKA_INTER_BROKER_LISTENER_NAME: CLIENT
+      KAFKA_CONTROLLER_LISTENER_NAMES: CONTROLLER
+      KAFKA_CONTROLLER_QUORUM_VOTERS: 1@127.0.0.1:19093
+      KAFKA_LOG_DIRS: /var/lib/kafka/data/topics
+      KAFKA_AUTO_CREATE_TOPICS_ENABLE: "false"
+      KAFKA_OFFSETS_TOPIC_NUM_PARTITIONS: "1"
+      KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: "1"
+      KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR: "1"
+      KAFKA_TRANSACTION_STATE_LOG_MIN_ISR: "1"
+      KAFKA_HEAP_OPTS: -Xms256m -Xmx768m
+    healthcheck:
+      test: [CMD, bash, -c, "</dev/tcp/127.0.0.1/19092"] # Kafka's own tools would start a JVM each time
+      interval: 5s
+      start_period: 2m
+    stop_grace_period: 1m
+
+  init:
+    <<: *eigenwatch
+    restart: "no"
+    entrypoint: [eigenwatch-source]
+    command: [init, --broker, "kafka:19092", --out, /cluster/cluster.toml]
+    volumes: ["cluster:/cluster", *trace]
+    depends_on:
+      kafka: {condition: service_healthy}
+    # Those without a value come from your shell or .env, and reach the other services in cluster.toml.
+    environment:
+      <<: *source
+      EIGENWATCH_CLUSTER:
+      EIGENWATCH_SLOT:
+      EIGENWATCH_TRAIN:
+      EIGENWATCH_WINDOW:
+      EIGENWATCH_HOP:
+      EIGENWATCH_NODES:
+      EIGENWATCH_TOPOLOGY:
+      EIGENWATCH_CONSENSUS:
+      EIGENWATCH_SOLVER:
+      EIGENWATCH_SCALE:
+      EIGENWATCH_MAX_DIMENSION:
+      EIGENWATCH_EPSILON:
+      EIGENWATCH_DETECTOR:
+      EIGENWATCH_BASELINE:
+      EIGENWATCH_ACCEPT_AFTER:
+      EIGENWATCH_FALSE_ALARM_RATE:
+      EIGENWATCH_LABEL_COLUMN:
+      EIGENWATCH_NODE_TIMEOUT:
+      EIGENWATCH_LATENESS:
+
+  worker-0:
+    <<: *worker
+    environment: {<<: *variables, EIGENWATCH_SHARD: 0/3}
+
+  worker-1:
+    <<: *worker
+    environment: {<<: *variables, EIGENWATCH_SHARD: 1/3}
+
+  worker-2:
+    <<: *worker
+    environment: {<<: *variables, EIGENWATCH_SHARD: 2/3}
+
+  replay:
+    <<: *eigenwatch
+    restart: "no"
+    entrypoint: [eigenwatch-source]
+    command: [replay, --if-unused]
+    volumes: ["cluster:/cluster:ro", *trace]
+    environment:
+      <<: [*variables, *source]
+      EIGENWATCH_SPEED: ${EIGENWATCH_SPEED:-1}
+    depends_on:
+      worker-0: {condition: service_healthy}
+      worker-1: {condition: service_healthy}
+      worker-2: {condition: service_healthy}
+
+  alerts:
+    <<: *eigenwatch
+    command: [alerts, --group, eigenwatch-log, --from-start]
+    environment: *variables
+
+  dashboard:
+    <<: *eigenwatch
+    command: [dashboard, --http, "0.0.0.0:8080"]
+    environment: *variables
+    ports: ["127.0.0.1:8080:8080"]
+    healthcheck:
+      test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8080/healthz')"]
+      interval: 10s
+      start_period: 1m
+
+  # A consumer of its own, so that the log above goes on while Alertmanager is down.
+  forwarder:
+    <<: *eigenwatch
+    profiles: [monitoring]
+    command: [alerts, --group, eigenwatch-alertmanager, --from-start, --alertmanager, "http://alertmanager:9093"]
+    environment: *variables
+
+  alertmanager:
+    <<: *confined
+    profiles: [monitoring]
+    image: prom/alertmanager:v0.28.1
+    command:
+      - --config.file=/etc/eigenwatch/alertmanager.yml
+      - --storage.path=/alertmanager
+      - --web.listen-address=0.0.0.0:9093
+      - --cluster.listen-address=
+    ports: ["127.0.0.1:9093:9093"]
+    volumes: ["./deploy/monitoring:/etc/eigenwatch:ro", "alertmanager:/alertmanager"]
+
+  prometheus:
+    <<: *confined
+    profiles: [monitoring]
+    image: prom/prometheus:v3.5.0
+    command: [--config.file=/etc/eigenwatch/prometheus.yml, --storage.tsdb.path=/prometheus]
+    ports: ["127.0.0.1:9090:9090"]
+    volumes: ["./deploy/monitoring:/etc/eigenwatch:ro", "prometheus:/prometheus"]
+
+  grafana:
+    <<: *confined
+    profiles: [monitoring]
+    image: grafana/grafana:12.1.1
+    ports: ["127.0.0.1:3000:3000"]
+    environment:
+      GF_AUTH_ANONYMOUS_ENABLED: "true" # as a viewer
+      GF_SECURITY_DISABLE_INITIAL_ADMIN_CREATION: "true"
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/eigenwatch/grafana-dashboard.json
+    volumes:
+      - ./deploy/monitoring/grafana-dashboard.json:/etc/eigenwatch/grafana-dashboard.json:ro
+      - ./deploy/monitoring/grafana-datasource.yml:/etc/grafana/provisioning/datasources/eigenwatch.yml:ro
+      - ./deploy/monitoring/grafana-provider.yml:/etc/grafana/provisioning/dashboards/eigenwatch.yml:ro
+
+volumes:
+  kafka:
+  cluster:
+  alertmanager:
+  prometheus:

@@ -1,0 +1,22 @@
+# Everything but Kafka. Apply an overlay, not this.
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+
+resources: [workers.yaml, jobs.yaml, alerts.yaml, dashboard.yaml, network-policy.yaml]
+
+labels:
+  - pairs: {app.kubernetes.io/name: eigenwatch}
+    includeSelectors: true
+
+configMapGenerator:
+  - name: eigenwatch
+    literals:
+      - EIGENWATCH_CONFIG=/cluster/cluster.toml
+      - EIGENWATCH_LOG_FORMAT=json
+      - EIGENWATCH_SPEED=1
+
+patches:
+  - path: every-pod.yaml
+    target: {kind: StatefulSet|Deployment|Job}
+  - path: configure.yaml
+    target: {kind: StatefulSet|Deployment|Job, name: eigenwatch-(worker|replay|alerts|dashboard)}
