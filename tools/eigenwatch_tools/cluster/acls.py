@@ -31,6 +31,11 @@ def for_alert_reader(cluster: Cluster, nodes: Sequence[str]) -> Grants:
     return _grants(Read=[*map(cluster.topics.alerts, nodes), cluster.topics.status])
 
 
+def for_dashboard(cluster: Cluster) -> Grants:
+    """Enough for `status` too."""
+    return _grants(Read=[*map(cluster.topics.alerts, cluster.nodes), cluster.topics.status, cluster.topics.verdicts])
+
+
 def for_alert_group(group: str) -> Grants:
     """Consumer groups, not topics: Read lets a reader fetch and commit the group's offsets."""
     return _grants(Read=[group])

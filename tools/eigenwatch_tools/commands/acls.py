@@ -35,7 +35,7 @@ class _Holder:
 @click.option(
     "--role",
     "roles",
-    type=click.Choice(["node", "init", "replay", "collector", "alerts"]),
+    type=click.Choice(["node", "init", "replay", "collector", "alerts", "dashboard"]),
     multiple=True,
     help="May be repeated. Default: node with --node or --shard, otherwise all but collector.",
 )
@@ -102,6 +102,8 @@ def _holders(
             yield _Holder(role, role, cluster.nodes, acls.for_init(cluster))
         case "replay":
             yield _Holder(role, role, cluster.nodes, acls.for_feeder(cluster, cluster.nodes))
+        case "dashboard":
+            yield _Holder(role, role, cluster.nodes, acls.for_dashboard(cluster))
         case "alerts":
             group_grants = acls.for_alert_group(consumer_group) if consumer_group else {}
             yield _Holder(role, role, nodes, acls.for_alert_reader(cluster, nodes), group_grants)
