@@ -10,7 +10,9 @@ RUN python -m venv --without-pip /opt/eigenwatch \
 COPY pyproject.toml README.md LICENSE ./
 COPY agents agents
 COPY tools tools
-RUN pip --python /opt/eigenwatch/bin/python install --no-deps .
+# The check stops the build if the lock has fallen behind pyproject.toml.
+RUN pip --python /opt/eigenwatch/bin/python install --no-deps . \
+    && pip --python /opt/eigenwatch/bin/python check
 
 
 FROM python:3.11-slim-bookworm
