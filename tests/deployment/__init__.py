@@ -1,0 +1,1 @@
+"""The deployment files, checked and run without a container engine."""

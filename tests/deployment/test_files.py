@@ -1,0 +1,120 @@
+"""Each file passes its validator, each validator refuses a broken copy, and the files agree with each other."""
+
+import re
+import shutil
+import subprocess
+import tomllib
+
+import pytest
+import yaml
+
+from eigenwatch._settings import SETTINGS
+
+from .definitions import BIN, CHECKOUT, OVERLAYS, compose, compose_file, kubernetes, render, workloads
+
+
+@pytest.fixture(scope="module")
+def rendered(tmp_path_factory):
+    return {overlay: render(overlay, tmp_path_factory.mktemp(overlay), workers=5) for overlay in OVERLAYS}
+
+
+def passes_until_broken(validator, path, right, wrong, complaint):
+    def check():
+        return subprocess.run([*validator, path], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+
+    sound = check()
+    assert sound.returncode == 0, sound.stdout
+    path.write_text(path.read_text().replace(right, wrong, 1))
+    broken = check()
+    assert broken.returncode != 0
+    assert complaint in broken.stdout
+
+
+def copied(name, folder):
+    shutil.copy(CHECKOUT / name, folder)
+    return folder / name
+
+
+def test_dockerfile(tmp_path):
+    passes_until_broken([BIN / "hadolint"], copied("Dockerfile", tmp_path), "USER 10001", "USER root", "DL3002")
+
+
+def test_compose_file(tmp_path):
+    validator = [BIN / "check-jsonschema", "--builtin-schema", "vendor.compose-spec"]
+    passes_until_broken(validator, copied("docker-compose.yml", tmp_path), "start_period", "warm_up", "warm_up")
+
+
+def test_manifests(rendered, tmp_path):
+    # Strimzi's schema is not at hand, and the overlays share most objects.
+    texts = {yaml.safe_dump(item) for items in rendered.values() for item in items if item["kind"] != "KafkaUser"}
+    (path := tmp_path / "all.yaml").write_text("---\n".join(sorted(texts)))
+    passes_until_broken([BIN / "kubernetes-validate", "--strict"], path, "runAsNonRoot", "runAsNobody", "runAsNobody")
+
+
+def test_prometheus_configuration(tmp_path):
+    if not shutil.which("promtool"):
+        pytest.skip("needs promtool on the PATH")
+    path = shutil.copytree(CHECKOUT / "deploy/monitoring", tmp_path / "etc") / "prometheus.yml"
+    passes_until_broken(["promtool", "check", "config"], path, "alert-rules.yml", "absent.yml", "absent.yml")
+
+
+def test_the_build_is_sent_just_what_it_copies():
+    lines = re.findall(r"^COPY (?!--from)(.*) \S+$", (CHECKOUT / "Dockerfile").read_text(), re.MULTILINE)
+    sources = set(" ".join(lines).split())
+    assert sources == set(re.findall(r"^!(.*)", (CHECKOUT / ".dockerignore").read_text(), re.MULTILINE))
+    assert all((CHECKOUT / source).exists() for source in sources)
+
+
+def test_compose_publishes_only_on_loopback_and_mounts_files_that_exist():
+    ports = [port for service in compose_file()["services"].values() for port in service.get("ports", [])]
+    assert {port.split(":")[0] for port in ports} == {"127.0.0.1"}
+    sources = {source for service in compose({}).values() for source in service.mounts.values() if "/" in source}
+    assert all((CHECKOUT / source).exists() for source in sources)
+
+
+def test_compose_passes_on_every_setting_that_needs_no_file():
+    shell = {f"EIGENWATCH_{name.upper()}": "given" for name in SETTINGS if name != "baseline_from"}
+    assert shell.items() <= compose(shell)["init"].env.items()
+
+
+@pytest.mark.parametrize("overlay", OVERLAYS)
+def test_shards_follow_the_count_of_replicas(rendered, overlay):
+    commands = [container.command for container in kubernetes(rendered[overlay]).values()]
+    shards = [words[words.index("--shard") + 1] for words in commands if "--shard" in words]
+    assert shards == ["0/5", "1/5", "2/5", "3/5", "4/5"]
+
+
+@pytest.mark.parametrize("overlay", OVERLAYS)
+def test_pods_are_restricted_and_run_this_version(rendered, overlay):
+    version = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["project"]["version"]
+    for workload in workloads(rendered[overlay]):
+        pod = workload["spec"]["template"]["spec"]
+        assert pod["securityContext"]["runAsNonRoot"]
+        assert pod["securityContext"]["seccompProfile"] == {"type": "RuntimeDefault"}
+        for container in pod.get("initContainers", []) + pod["containers"]:
+            assert container["securityContext"]["allowPrivilegeEscalation"] is False
+            assert container["securityContext"]["capabilities"] == {"drop": ["ALL"]}
+            assert container["resources"]["limits"]["memory"]
+            if container["name"] != "kafka":
+                assert container["securityContext"]["readOnlyRootFilesystem"]
+                assert container["image"] == f"eigenwatch:{version}"
+
+
+@pytest.mark.parametrize("overlay", OVERLAYS)
+def test_every_selector_finds_a_pod(rendered, overlay):
+    pods = [workload["spec"]["template"]["metadata"]["labels"] for workload in workloads(rendered[overlay])]
+    for item in rendered[overlay]:
+        if selector := item.get("spec", {}).get("selector") or item.get("spec", {}).get("podSelector"):
+            assert any(selector.get("matchLabels", selector).items() <= pod.items() for pod in pods), item
+
+
+def test_features_and_a_trace_together_are_refused():
+    script = CHECKOUT / "deploy/eigenwatch-source"
+    done = subprocess.run([script, "init"], env={"FEATURES": "a,b", "TRACE": "t.csv"}, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (2, "eigenwatch-source: set FEATURES or TRACE, not both\n")
+
+
+def test_the_lock_that_the_image_installs_has_every_dependency():
+    needed = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["project"]["dependencies"]
+    locked = re.findall(r"^([\w-]+)==", (CHECKOUT / "requirements.lock").read_text(), re.MULTILINE)
+    assert {re.match(r"[\w-]+", line)[0] for line in needed} - set(locked) == set(), "run `make lock`"
