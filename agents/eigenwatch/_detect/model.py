@@ -43,7 +43,9 @@ def fit_model(baseline: Array, settings: Settings, features: int, warm: Array | 
     scaler, data = yield from fit_scaler(settings.scale, baseline)
     limit = largest_dimension(settings, features)
     needed = until_share(limit) if settings.detector == "variance" else lambda _: limit
-    normal = yield from principal_components(data, needed, settings.solver, warm, bounded=settings.detector == "adaptive")
+    normal = yield from principal_components(
+        data, needed, settings.solver, warm, bounded=settings.detector == "adaptive"
+    )
     deviations = deviations_of(baseline)
     if settings.detector == "adaptive":
         metric, coordinates = yield from adaptive.fit_metric(data, normal.rows, features)
