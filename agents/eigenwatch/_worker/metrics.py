@@ -64,8 +64,8 @@ class _Snapshot(Collector):
                 "cluster_nodes": len(cluster.nodes),
             }
             for key, family in families.items():
-                if values[key] is not None:
-                    family.add_metric([cluster.name, one.node], values[key])
+                if (value := values[key]) is not None:
+                    family.add_metric([cluster.name, one.node], value)
             for state in _STATES:
                 states.add_metric([cluster.name, one.node, state], float(state == one.state))
         yield from (*families.values(), states)
