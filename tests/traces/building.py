@@ -1,6 +1,8 @@
 """Builds captures and Kyoto files byte by byte from their specifications, and reads traces whole."""
 
+import io
 import struct
+import zipfile
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,6 +62,14 @@ def connection(clock, label=1, service="smtp", source_port=2161):
     before_labels = ["0.5", service, 10, 20, 0, "0.00", "0.00", "0.00", 0, 0, "0.00", "0.00", "0.00", "SF"]
     after_labels = ["fd00:1:2::1", source_port, "fd00:1:2::2", 25, clock, "tcp"]
     return "\t".join(map(str, [*before_labels, 0, 0, 0, label, *after_labels])) + "\n"
+
+
+def zipped(files, method=zipfile.ZIP_DEFLATED):
+    stored = io.BytesIO()
+    with zipfile.ZipFile(stored, "w") as archive:
+        for name, content in files.items():
+            archive.writestr(zipfile.ZipInfo(name), content, method)
+    return stored.getvalue()
 
 
 @dataclass

@@ -44,7 +44,7 @@ def test_a_missing_day_is_empty_slots_and_a_note(save):
     assert "between 2006-11-01 and 2006-11-03" in reading.notes
 
 
-@pytest.mark.parametrize(("name", "message"), [("20061031.txt", "in order"), ("day.txt", "no date")])
+@pytest.mark.parametrize(("name", "message"), [("2006-11-01.txt", "each day once"), ("day.txt", "no date")])
 def test_days_that_cannot_follow_are_refused(save, name, message):
     with pytest.raises(InputError, match=message):
         read(save(DAY, "20061101.txt"), save(DAY, name))
@@ -57,7 +57,7 @@ def test_days_that_cannot_follow_are_refused(save, name, message):
         (DAY + connection("00:61:00"), "line 6: the time in column 23 is '00:61:00'"),
         (DAY + connection("00:16:00", label=0), "line 6: the label in column 18 is '0'"),
         (DAY + connection("00:01:00"), "line 6: the time goes back"),
-        (DAY.replace("\t", ","), "line 2: 25 columns"),
+        ("7," + DAY.replace("\t", ","), "line 1: 25 columns"),
         (DAY.replace("\ttcp", ""), "line 1: 23 columns"),
     ],
     ids=range(6),
@@ -65,3 +65,24 @@ def test_days_that_cannot_follow_are_refused(save, name, message):
 def test_bad_lines_are_refused_with_their_place(save, text, message):
     with pytest.raises(InputError, match=f"20061101.txt, {message}"):
         read(save(text, "20061101.txt"))
+
+
+def test_days_are_put_in_order_of_date(save):
+    reading = read(save(connection("00:00:00"), "20061102.txt"), save(DAY, "20061101.txt"), slot=86400)
+    assert reading.whole("connections").tolist() == [5, 1]
+
+
+@pytest.mark.parametrize("delimiter", ",;")
+def test_a_copy_that_only_swapped_the_tabs_reads_alike(save, delimiter):
+    copy = DAY.replace("SF\t0", "SF\t6-128-2(1),19-1-1(2)").replace("\t", delimiter)
+    reading = read(save(copy))
+    assert reading.totals() == {"service": 1.5, "start_time": 2}
+    assert reading.whole("labels").tolist() == [0, 0.5, 0, 1]
+
+
+def test_the_first_release_has_empty_fields_and_the_duration_twice(save):
+    sparse = "\t" * 17 + "1\tfd00:1:2::1\t\t\t\t00:00:01\t\n"
+    reading = read(save(sparse + connection("00:00:02").replace("tcp", "0.5")))
+    assert reading.trace.kind == "kyoto"
+    assert reading.column("duration") == reading.column("protocol") == [1]
+    assert "column 24 repeats the duration" in reading.notes

@@ -35,7 +35,7 @@ def test_content_tells_the_format_whatever_the_name(save, kind, compress):
         (gzip.compress(CONTENTS["table"])[:-8], "cut off"),
         (gzip.compress(CONTENTS["table"])[:-8] + bytes(8), "damaged"),
         (b"\x7fELF\x02\x01\x01\0", "binary data"),
-        (b"PK\x03\x04", "zip files are not read"),
+        (b"PK\x03\x04", "zip file is cut off"),
         (CONTENTS["packets"], "of one kind"),
         (gzip.compress(b"1" * (1 << 20)) * 1000, "longer than the limit"),
     ],
@@ -47,10 +47,10 @@ def test_a_bad_file_is_refused_at_open_even_after_a_good_one(save, content, mess
         open_trace(paths, ReadOptions(), print)
 
 
-def test_a_missing_file_and_a_folder_are_refused(tmp_path):
+def test_a_missing_file_and_an_empty_folder_are_refused(tmp_path):
     with pytest.raises(InputError, match="absent: No such file"):
         read(tmp_path / "absent")
-    with pytest.raises(InputError, match="is a folder"):
+    with pytest.raises(InputError, match="no trace in it"):
         read(tmp_path)
 
 

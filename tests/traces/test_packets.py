@@ -107,9 +107,9 @@ def test_a_slot_may_span_two_files_with_an_empty_one_between(save):
     assert read(*files).column("tcp") == [1, 2, 0, 1]
 
 
-def test_overlapping_files_are_refused(save):
-    with pytest.raises(InputError, match=r"dirB: the time goes back by 60\.000 s.*mergecap"):
-        read(save(at_milliseconds(0, 60_000), "dirA"), save(at_milliseconds(0, 60_000), "dirB"))
+def test_a_capture_far_out_of_order_is_refused(save):
+    with pytest.raises(InputError, match=r"the time goes back by 60\.000 s.*reordercap"):
+        read(save(at_milliseconds(0, 60_000, 0)))
 
 
 @pytest.mark.parametrize(("jump", "note"), [(YEAR, "skipped a gap"), (-YEAR, "goes back")])

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
 from functools import lru_cache
-from itertools import groupby, islice, pairwise
+from itertools import groupby, islice, pairwise, takewhile
 from operator import itemgetter
 
 import numpy as np
@@ -43,11 +43,12 @@ FEATURES = (
 )
 
 _COLUMNS = 24
-_LABEL, _START_TIME = 17, 22
+_FLAG, _LABEL, _START_TIME = 13, 17, 22
 _without_labels = itemgetter(*range(14), *range(18, _COLUMNS))
 _NORMAL = "1"
 _LABELS = {_NORMAL, "-1", "-2"}
 _CLOCK = re.compile(r"([01]?[0-9]|2[0-3]):([0-5][0-9]):([0-5][0-9])")
+_NUMBER = re.compile(r"-?[0-9]+(\.[0-9]*)?")
 _DATE = re.compile(r"(?<![0-9])(20[0-9]{2})-?([0-9]{2})-?([0-9]{2})(?![0-9])")
 _EPOCH = date(1970, 1, 1)
 _DAY = 86400
@@ -75,7 +76,9 @@ def read(sources: Sequence[Source], options: ReadOptions, note: Note) -> Content
 
 def read_days(sources: Sequence[Source], slot: float, note: Note) -> Iterator[KyotoSlots]:
     """Slot 0 starts at the first day's midnight, and the last slot holds the last connection."""
+    sources = sorted(sources, key=lambda source: _date_in_name(source) or date.max)
     dates = _dates(sources, note)
+    _note_first_release(sources, note)
     grid = Grid(slot, note, origin=(dates[0] - _EPOCH).days * _DAY if dates else 0, first=0)
     days = [(day - dates[0]).days for day in dates] or range(len(sources))
     connections = (
@@ -133,9 +136,8 @@ def _connections(source: Source, midnight: int, slot_ns: int) -> Iterator[tuple[
     """Each connection with its slot. `midnight` is in seconds from the start of the trace."""
     first = first_lines(source, 1).texts[0]
     delimiter = _delimiter(first)
-    has_header = not first.lstrip('" ')[:1].isdigit() and not _CLOCK.search(first)
     latest = 0
-    for lines in read_lines(source, skip=int(has_header)):
+    for lines in read_lines(source, skip=int(_is_header(first))):
         for number, line in lines:
             try:
                 cells = _parse(line, delimiter)
@@ -148,12 +150,39 @@ def _connections(source: Source, midnight: int, slot_ns: int) -> Iterator[tuple[
             yield slot, cells
 
 
+def _is_header(line: str) -> bool:
+    counts_columns = line.split(_delimiter(line)) == [str(column) for column in range(_COLUMNS)]
+    return counts_columns or (not line.lstrip('" ')[:1].isdigit() and not _CLOCK.search(line))
+
+
 def _delimiter(line: str) -> str:
-    return "\t" if "\t" in line else ","
+    return "\t" if "\t" in line else max(",;", key=line.count)
+
+
+def _note_first_release(sources: Sequence[Source], note: Note) -> None:
+    for source in sources:
+        line = first_lines(source, 2).texts[-1]
+        last_cell = line.rstrip("\t ").rpartition(_delimiter(line))[2]
+        if _NUMBER.fullmatch(last_cell.strip('" ')):
+            note(f"{source.name}: column 24 repeats the duration, as in the first release, so `protocol` does too")
+            return
+
+
+def _rejoin(cells: list[str]) -> list[str]:
+    """Mends a copy whose commas were not quoted. Only the service and the detections (columns 15-17) hold any."""
+    services = list(takewhile(lambda cell: cell.strip()[:1].isalpha(), cells[1:]))
+    cells = [cells[0], ",".join(services), *cells[1 + len(services) :]]
+    if not services or len(cells) < _COLUMNS or not cells[_FLAG].strip()[:1].isalpha():
+        return []
+    return cells[:_LABEL] + cells[_LABEL - _COLUMNS :]
 
 
 def _parse(line: str, delimiter: str) -> Connection:
     cells = split_cells(line, delimiter)
+    if len(cells) > _COLUMNS and not cells[-1].strip():  # the line ends with a delimiter
+        cells.pop()
+    if len(cells) > _COLUMNS and delimiter == ",":
+        cells = _rejoin(cells) or cells
     if len(cells) != _COLUMNS:
         raise ValueError(f"{len(cells)} columns, where a Kyoto day file has {_COLUMNS}")
     if " " in line:
@@ -165,13 +194,20 @@ def _parse(line: str, delimiter: str) -> Connection:
 
 def _is_connection(line: str) -> bool:
     """Loose on purpose: a damaged day file must be refused here, not read as a table."""
+    exact = [cell.strip('" ') for cell in line.split(_delimiter(line), _COLUMNS)]
+    if len(exact) == _COLUMNS and exact[_LABEL] in _LABELS and _CLOCK.fullmatch(exact[_START_TIME]):
+        return any(map(_is_address, exact[_LABEL:_START_TIME]))  # any other field may be empty
     cells = [cell.strip('" ') for cell in re.split(r"[\t,; ]+", line.strip(), maxsplit=2 * _COLUMNS)]
     return (
         _COLUMNS - 6 <= len(cells) <= _COLUMNS + 12
         and any(_CLOCK.fullmatch(cell) for cell in cells[-3:])
         and any(cell[:1].isalpha() for cell in cells[1:3])  # the service
-        and sum(cell.count(":") > 2 or cell.count(".") == 3 for cell in cells[-8:]) == 2  # the addresses
+        and sum(map(_is_address, cells[-8:])) == 2
     )
+
+
+def _is_address(cell: str) -> bool:
+    return cell.count(":") > 2 or "::" in cell or cell.count(".") == 3
 
 
 @lru_cache(maxsize=64)
@@ -191,8 +227,8 @@ def _dates(sources: Sequence[Source], note: Note) -> list[date]:
             raise InputError(f"{undated}, so it has no place among the other days")
         note(f"{undated}, so slots have no times" + (" and each file is the next day" if found[1:] else ""))
     for source, (previous, day) in zip(sources[1:], pairwise(dates), strict=False):
-        if day <= previous:
-            raise InputError(f"{source.name}: {day} follows {previous}; give each day once, in order")
+        if day == previous:
+            raise InputError(f"{source.name}: a second file for {day}; give each day once")
         if day - previous > timedelta(1):
             note(f"{source.name}: no file for the days between {previous} and {day}; their slots are empty")
     return dates

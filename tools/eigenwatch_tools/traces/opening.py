@@ -6,6 +6,7 @@ from typing import Literal
 
 from eigenwatch.errors import InputError
 from eigenwatch_tools.traces import kyoto, packets, tables
+from eigenwatch_tools.traces.folders import find_sources
 from eigenwatch_tools.traces.model import Note, ReadOptions, Trace
 from eigenwatch_tools.traces.source import Source
 from eigenwatch_tools.traces.text import first_lines
@@ -17,11 +18,11 @@ _DESCRIPTIONS = {"packets": "a packet capture", "kyoto": "a Kyoto day file", "ta
 
 
 def open_trace(paths: Sequence[str], options: ReadOptions, note: Note) -> Trace:
-    """The files, one after another, as one trace. `-` is standard input.
+    """The files, folders and zip files as one trace. `-` is standard input.
 
     Every file's start and the first run are read here, so that most faults show before any work begins.
     """
-    kind, sources = _open_sources(paths)
+    kind, sources = _open_sources(paths, note)
     contents = _READERS[kind](sources, options, note)
     first_run = list(islice(contents.runs, 1))
     sizes = [source.size for source in sources if source.size is not None]
@@ -37,18 +38,18 @@ def open_trace(paths: Sequence[str], options: ReadOptions, note: Note) -> Trace:
 
 def read_kyoto(paths: Sequence[str], slot: float, note: Note) -> Iterator[kyoto.KyotoSlots]:
     """Kyoto day files, with connection counts and the entropies of the normal connections alone."""
-    kind, sources = _open_sources(paths)
+    kind, sources = _open_sources(paths, note)
     if kind != "kyoto":
         raise InputError(f"{sources[0].name} is {_DESCRIPTIONS[kind]}, not a Kyoto day file")
     return kyoto.read_days(sources, slot, note)
 
 
-def _open_sources(paths: Sequence[str]) -> tuple[Kind, list[Source]]:
+def _open_sources(paths: Sequence[str], note: Note) -> tuple[Kind, list[Source]]:
     if not paths:
         raise InputError("no trace was given")
     if list(paths).count("-") > 1:
         raise InputError("standard input (-) can be read only once")
-    sources = [Source(path) for path in paths]
+    sources = find_sources(paths, note)
     kind = _kind_of(sources[0])
     for source in sources[1:]:
         if (other := _kind_of(source)) != kind:

@@ -1,12 +1,10 @@
-"""The one place that opens files and decompresses them. Everything else sees blocks of bytes."""
+"""The one place that reads files and pipes. Everything else sees blocks of bytes."""
 
-import bz2
 import io
-import lzma
 import selectors
 import stat
 import sys
-import zlib
+import zipfile
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
@@ -14,19 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from eigenwatch.errors import InputError
-from eigenwatch_tools.traces.inflating import GZIP_MAGIC, GzipStream
+from eigenwatch_tools.traces.archives import Member
+from eigenwatch_tools.traces.decompressing import DAMAGE, MAGIC_BYTES, decompressed, refuse_endless
 
 _FIRST_BLOCK_BYTES = 1 << 14  # small, since each of thousands of files may be previewed
 _BLOCK_BYTES = 1 << 19  # with larger blocks, page faults for temporary arrays outweigh the calls saved
 _MAX_PREVIEW_BYTES = 1 << 26
-_MAGIC_BYTES = 6
-
-_DECOMPRESSORS: dict[bytes, Callable[[io.BufferedReader], io.BufferedIOBase]] = {
-    GZIP_MAGIC: GzipStream,
-    b"\xfd7zXZ\x00": lzma.open,
-    **{b"BZh%d1" % level: bz2.open for level in range(1, 10)},
-}
-_UNREAD_ARCHIVES = {b"\x28\xb5\x2f\xfd": "zstd", b"PK\x03\x04": "zip", b"\x04\x22\x4d\x18": "lz4"}
 
 
 class CutOffError(InputError):
@@ -34,9 +25,10 @@ class CutOffError(InputError):
 
 
 class Source:
-    """One file or pipe. It is open only while it is read, so a trace may have any number of files."""
+    """One file, pipe or member of a zip file. It is open only while it is read, so there may be any number."""
 
-    def __init__(self, path: str) -> None:
+    def __init__(self, path: str, member: Member | None = None) -> None:
+        self._member = member
         self.path = None if path == "-" else Path(path)
         self.name = "standard input" if self.path is None else path
         self.size = self._stored_size()  # None for a pipe
@@ -57,7 +49,7 @@ class Source:
     def preview(self) -> Generator[bytes, None, None]:
         """The first blocks, which `blocks` will give again."""
         total = 0
-        with closing(self._preview_pipe() if self.size is None else self._preview_file()) as blocks:
+        with closing(self._preview_pipe() if self.size is None else self.rehearse()) as blocks:
             for block in blocks:
                 yield block
                 total += len(block)
@@ -72,7 +64,8 @@ class Source:
                 start += block
         return start[:count]
 
-    def _preview_file(self) -> Generator[bytes, None, None]:
+    def rehearse(self) -> Generator[bytes, None, None]:
+        """As `preview`, but without a limit, and so not for pipes."""
         try:
             yield from self._read()
         finally:
@@ -85,42 +78,39 @@ class Source:
             yield block
 
     def _stored_size(self) -> int | None:
+        if self._member:
+            return self._member.entry.file_size
         if self.path is None:
             return None
         try:
             status = self.path.stat()
         except OSError as error:
             raise InputError(f"{self.name}: {error.strerror}") from None
-        if stat.S_ISDIR(status.st_mode):
-            raise InputError(f"{self.name}: this is a folder; name the files in it, in order of time")
         return status.st_size if stat.S_ISREG(status.st_mode) else None
 
     def _read(self) -> Generator[bytes, None, None]:
         try:
-            with io.FileIO(self.path or sys.stdin.fileno(), closefd=self.path is not None) as file:
-                stream = self._decompressed(io.BufferedReader(_Metered(file, self)))
-                yield from _in_blocks(stream, lambda: self.size is None and _would_wait(file))
+            with self._open() as file:
+                stored: io.BufferedReader = io.BufferedReader(_Metered(file, self))
+                stream = decompressed(self.name, stored)
+                blocks = _in_blocks(stream, lambda: self.size is None and _would_wait(file))
+                yield from blocks if stream is stored and not self._member else refuse_endless(self.name, blocks)
         except EOFError:
             raise CutOffError(f"{self.name}: the compressed data is cut off at byte {self.bytes_read}") from None
-        except (OSError, zlib.error, lzma.LZMAError) as error:
+        except (*DAMAGE, zipfile.BadZipFile) as error:
             damage = f"the compressed data is damaged before byte {self.bytes_read} ({error})"
             raise InputError(f"{self.name}: {getattr(error, 'strerror', None) or damage}") from None
 
-    def _decompressed(self, stored: io.BufferedReader) -> io.BufferedIOBase:
-        start = stored.peek(_MAGIC_BYTES)
-        for magic, archive in _UNREAD_ARCHIVES.items():
-            if start.startswith(magic):
-                raise InputError(f"{self.name}: {archive} files are not read; unpack it first")
-        for magic, decompressor in _DECOMPRESSORS.items():
-            if start.startswith(magic):
-                return decompressor(stored)
-        return stored
+    def _open(self) -> io.FileIO | io.BufferedIOBase:
+        if self._member:
+            return self._member.open()
+        return io.FileIO(self.path or sys.stdin.fileno(), closefd=self.path is not None)
 
 
 class _Metered(io.RawIOBase):
     """Counts the stored bytes as they are read."""
 
-    def __init__(self, file: io.FileIO, source: Source) -> None:
+    def __init__(self, file: io.FileIO | io.BufferedIOBase, source: Source) -> None:
         self._file = file
         self._source = source
 
@@ -132,7 +122,7 @@ class _Metered(io.RawIOBase):
         while received := self._file.readinto(memoryview(buffer)[count:]):
             count += received
             self._source.bytes_read += received
-            if self._source.bytes_read >= _MAGIC_BYTES:  # a pipe may deliver a magic number in pieces
+            if self._source.bytes_read >= MAGIC_BYTES:  # a pipe may deliver a magic number in pieces
                 break
         return count
 
@@ -149,7 +139,7 @@ def _read_ahead(blocks: Iterator[bytes]) -> Iterator[bytes]:
         reader.shutdown(wait=False)  # the garbage collector may run this in the reader's own thread
 
 
-def _would_wait(pipe: io.FileIO) -> bool:
+def _would_wait(pipe: io.IOBase) -> bool:
     with selectors.PollSelector() as selector:
         selector.register(pipe, selectors.EVENT_READ)
         return not selector.select(timeout=0)

@@ -34,10 +34,14 @@ class SlotCounter:
         self._patience = min(-(-_MAX_DISORDER_NS // self._grid.slot_ns), MAX_GAP_SLOTS)  # in slots
         self._open_slots: Integers = np.empty(0, np.int64)  # ascending, and only those with packets
         self._open_counts = np.empty((0, len(FEATURES)))
+        self._closed_by_clock = 0  # slots before this one were given while a live link was quiet
+        self._moved = 0  # packets that came too late for those slots
 
     def add(self, name: str, packets: Packets, shortest_run: int) -> Iterator[Slots]:
         """Count the packets, and give the slots that are closed once there are `shortest_run` of them."""
         slots = packets.times // self._grid.slot_ns
+        if self._closed_by_clock:
+            self._move_latecomers(name, slots)
         size_columns = np.minimum((packets.lengths - 1) // _BIN_BYTES, _BINS - 1)
         columns = np.stack([size_columns, _PROTOCOL_COLUMNS[packets.protocols]])
         while len(slots):
@@ -50,6 +54,14 @@ class SlotCounter:
                 yield from self._go_back(name, int(slots[0]))
             slots, columns = slots[orderly:], columns[:, orderly:]
 
+    def advance(self, name: str, time: int) -> Iterator[Slots]:
+        """Give the slots that ended by `time`, empty ones included."""
+        current = time // self._grid.slot_ns
+        if len(self._open_slots) and current > self._open_slots[0]:
+            self._count(np.array([current - 1, current]), np.empty((0, 2), np.int64))  # opens them, with no packets
+            self._closed_by_clock = current
+            yield from self._close(name, before=current)
+
     def release(self, name: str) -> Iterator[Slots]:
         """Give the closed slots, however few."""
         if len(self._open_slots):
@@ -58,6 +70,19 @@ class SlotCounter:
     def finish(self, name: str) -> Iterator[Slots]:
         if len(self._open_slots):
             yield from self._close(name, before=self._open_slots[-1] + 1)
+        if self._moved:
+            self._note(f"{name}: packets counted in a later slot than their own: {self._moved:,}")
+            self._moved = 0
+
+    def _move_latecomers(self, name: str, slots: Integers) -> None:
+        late = (slots < self._closed_by_clock) & (slots >= self._closed_by_clock - MAX_GAP_SLOTS)
+        if late.any() and not self._moved:
+            self._note(
+                f"{name}: packets came after their slots had closed, and count in the oldest open slot; "
+                "give tcpdump -U, so that it holds none back"
+            )
+        self._moved += int(late.sum())
+        slots[late] = self._closed_by_clock
 
     def _orderly_count(self, slots: Integers) -> int:
         """How many packets come before the first whose slot is closed."""
@@ -83,15 +108,13 @@ class SlotCounter:
         self._open_slots, self._open_counts = self._open_slots[count:], self._open_counts[count:]
 
     def _go_back(self, name: str, slot: int) -> Iterator[Slots]:
-        """A long way back is another capture spliced on. A short way is traffic that needs merging."""
+        """A long way back is another capture spliced on. A short way is traffic that needs sorting."""
         latest = int(self._open_slots[-1])
         old, new = self._grid.times(np.array([latest, slot]))
         step = f"{name}: the time goes back by {old - new:,.3f} s, to {new:.3f}"
         if latest - slot <= MAX_GAP_SLOTS:
-            raise InputError(
-                f"{step}; give files in order of time, merge those that overlap with mergecap, "
-                "or sort the packets with reordercap"
-            )
+            raise InputError(f"{step}; sort the packets with reordercap")
         yield from self.finish(name)
         self._note(f"{step}; the slots go on from there")
         self._grid.restart()
+        self._closed_by_clock = 0

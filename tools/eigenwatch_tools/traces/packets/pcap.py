@@ -23,17 +23,17 @@ MAGICS = {
 _FILE_HEADER = 24
 
 
-def read_frames(source: Source) -> Iterator[Frames]:
+def read_frames(source: Source, blocks: Iterator[bytes]) -> Iterator[Frames]:
     header = source.peek(_FILE_HEADER)
     if len(header) < _FILE_HEADER:
-        raise InputError(f"{source.name}: cut off inside the pcap header")
+        raise CutOffError(f"{source.name}: cut off inside the pcap header")
     order, tick = MAGICS[header[:4]]
     link_type = struct.unpack_from(order + "I", header, 20)[0] & 0xFFFF  # the rest describes checksums
     if link_type not in LINK_TYPES:
         raise InputError(f"{source.name}: no IP packets can be read from link type {link_type}")
 
     data, position, offset = b"", _FILE_HEADER, 0  # `offset` is where `data` starts in the file
-    for block in source.blocks():
+    for block in blocks:
         data += block
         records, position, next_length = find_records(data, position, order)
         if len(records):

@@ -32,10 +32,10 @@ class _Interface:
     offset_ns: int
 
 
-def read_frames(source: Source) -> Iterator[Frames]:
+def read_frames(source: Source, blocks: Iterator[bytes]) -> Iterator[Frames]:
     section = _Section()
     data, offset = b"", 0  # `offset` is where `data` starts in the file
-    for block in source.blocks():
+    for block in blocks:
         data += block
         position = 0
         frames: list[_Frame] = []

@@ -1,6 +1,9 @@
-"""Reads captures one after another, and reports what was left out."""
+"""Reads captures as one trace, and reports what was left out."""
 
+import os
+import re
 from collections.abc import Iterator, Sequence
+from contextlib import closing, suppress
 
 import numpy as np
 
@@ -10,10 +13,14 @@ from eigenwatch_tools.traces.packets import pcap, pcapng
 from eigenwatch_tools.traces.packets.counts import FEATURES, SlotCounter
 from eigenwatch_tools.traces.packets.ip import Packets, decode
 from eigenwatch_tools.traces.packets.links import LINK_TYPES
+from eigenwatch_tools.traces.packets.live import with_clock
+from eigenwatch_tools.traces.packets.merging import Capture, merge
 from eigenwatch_tools.traces.source import CutOffError, Source
 
 DEFAULT_SLOT = 0.025
 _SHORTEST_RUN = 256  # slots: a block of a busy link holds one or two, and replay sends every node a record per run
+_COMPARED_BYTES = 4096
+_COMPRESSED_SUFFIX = re.compile(r"\.(gz|bz2|xz|zst)$")
 
 _CONTAINERS = {pcapng.MAGIC: pcapng.read_frames, **dict.fromkeys(pcap.MAGICS, pcap.read_frames)}
 
@@ -28,26 +35,64 @@ def read(sources: Sequence[Source], options: ReadOptions, note: Note) -> Content
 
 
 def _runs(sources: Sequence[Source], counter: SlotCounter, note: Note) -> Iterator[Slots]:
-    found = 0
+    shortest_run = 1 if any(source.size is None for source in sources) else _SHORTEST_RUN  # a pipe may be live
+    name = sources[0].name
+    try:
+        for name, arrival in _single(sources[0], note) if len(sources) == 1 else merge(_captures(sources, note), note):
+            if isinstance(arrival, Packets):
+                yield from counter.add(name, arrival, shortest_run)
+            else:
+                yield from counter.advance(name, arrival)
+    except InputError:
+        yield from counter.release(name)
+        raise
+    yield from counter.finish(name)
+
+
+def _single(source: Source, note: Note) -> Iterator[tuple[str, Packets | int]]:
+    blocks = _packets(source, note, must_hold_ip=True)
+    for arrival in with_clock(blocks) if source.size is None else blocks:
+        yield source.name, arrival
+
+
+def _captures(sources: Sequence[Source], note: Note) -> list[Capture]:
+    starts = [_first_time(source) for source in sources]
+    _check_for_copies([source for source, start in zip(sources, starts, strict=True) if start is not None], note)
+    # One quiet file among many is ordinary, so only a whole trace without IP is refused.
+    refused = sources[-1] if all(start is None for start in starts) else None
+    return [
+        Capture(source.name, start or 0, _packets(source, note, must_hold_ip=source is refused))
+        for source, start in zip(sources, starts, strict=True)
+    ]
+
+
+def _first_time(source: Source) -> int | None:
+    with suppress(CutOffError), closing(source.preview() if source.size is None else source.rehearse()) as blocks:
+        for frames in _CONTAINERS[source.peek(4)](source, blocks):
+            if len(times := decode(frames).times):
+                return int(times[0])
+    return None
+
+
+def _check_for_copies(sources: Sequence[Source], note: Note) -> None:
+    """Merging a capture with its copy would double every count."""
+    seen: dict[int, Source] = {}
     for source in sources:
-        shortest_run = 1 if source.size is None else _SHORTEST_RUN  # a pipe may be live
-        try:
-            # One quiet file among many is ordinary, so only a whole trace without IP is refused.
-            for packets in _packets(source, note, must_hold_ip=source is sources[-1] and not found):
-                found += len(packets.times)
-                yield from counter.add(source.name, packets, shortest_run)
-        except InputError:
-            yield from counter.release(source.name)
-            raise
-        yield from counter.release(source.name)
-    yield from counter.finish(sources[-1].name)
+        if source.size is None:
+            continue
+        with suppress(CutOffError):
+            if (other := seen.setdefault(hash(source.peek(_COMPARED_BYTES)), source)) is source:
+                continue
+            if len({_COMPRESSED_SUFFIX.sub("", os.path.realpath(each.name)) for each in (source, other)}) == 1:
+                raise InputError(f"{other.name} and {source.name} are the same capture; give it once")
+            note(f"{source.name} starts exactly as {other.name} does; if it is a copy, its packets count twice")
 
 
 def _packets(source: Source, note: Note, must_hold_ip: bool) -> Iterator[Packets]:
     frame_count = packet_count = 0
     unread_links: set[int] = set()
     try:
-        for frames in _CONTAINERS[source.peek(4)](source):
+        for frames in _CONTAINERS[source.peek(4)](source, source.blocks()):
             packets = decode(frames)
             frame_count += len(frames)
             packet_count += len(packets.times)
