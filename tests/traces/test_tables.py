@@ -14,6 +14,12 @@ from traces.building import read
         "  a   b\n  1 2.5 \n  3   4 \n",
         '"a", "b"\n"1","2.5"\n3, 4\n',
         "a,b,\n1,2.5,\n3,4,\n",
+        "a;b\n1;2,5\n3;4\n",
+        "a b\n1 2,5\n3 4\n",
+        'a,b\n1,"2,5"\n3,4\n',
+        "Report, May 2020; draft\n\na,b\n1,2.5\n3,4\n",
+        "Report;\n;\na;b\n1;2.5\n;\n3;4\n",
+        "a,b\n1,2.5\n3,4\n".encode("utf-16-be"),
         ",a,b\n0,1,2.5\n1,3,4\n",
         "a,b\n1,2.5\n3,4\n".encode("utf-8-sig"),
         "a,b\n1,2.5\n3,4\n".encode("utf-16"),
@@ -44,7 +50,7 @@ def test_the_header_is_told_from_the_first_row(save, text, features, note):
 
 
 def test_missing_cells_are_nan(save):
-    values = read(save("a\tb\n1\t\n\t\nNA\t4\n")).whole("values")
+    values = read(save("a\tb\n1\t\n\t\nNA\t-inf\nNA\t4\n")).whole("values")
     np.testing.assert_array_equal(values, [[1, np.nan], [np.nan, np.nan], [np.nan, 4]])
 
 
@@ -54,6 +60,9 @@ def test_missing_cells_are_nan(save):
         ("1577836800", "1577836860"),
         ("1577836800000", "1577836860000"),
         ("1577836800000000000", "1577836860000000000"),
+        ("01.01.2020 00:00", "2020/01/01 00:01:00 UTC"),
+        ("202001010000", "202001010001"),
+        ("20200101000000", "20200101000100"),
         ("2020-01-01 00:00:00", "2020-01-01T09:01:00+09:00"),
     ],
 )
@@ -81,6 +90,11 @@ def test_the_label_column_is_no_feature(save):
     [
         ("time,a\n2,1\n1,1\n", "line 3: the time does not move forward"),
         ("when,a\n1577836800,1\n1577836860,1\n", "when is read as a feature"),
+        ("a,b\n1,2\n3,inf\n", "line 3: column 2 (b) is infinite"),
+        ("a,b\n1,2\n,\n", "line 3: rows of bare separators are skipped"),
+        ("host,a\nweb,1\nTotal,1\n", "line 3: this is read as a slot"),
+        ("Report\na,b\n1,2\n", "above line 2 is skipped as a title"),
+        ("größe,b\n1,2\n".encode("latin-1"), "line 1: the text is not UTF-8, and is read as Windows-1252"),
         ("a,label\n1,normal\n2,smurf\n", "line 3: the label is empty or an unknown word"),
     ],
 )
@@ -100,18 +114,18 @@ def test_tables_follow_one_another_if_their_features_agree(save):
     [
         ("a,b\n" + "1,2\n" * 9000 + "\n1,x\n", r"line 9003: column 2 \(b\): 'x' is not a number"),
         ("a,b\n" + "1,2\n" * 9000 + "1,2,3\n", "line 9002: 3 columns, where the first line has 2"),
-        ("a,b\n1,2\n3,inf\n", "line 3: .* not a finite number"),
-        ("a;b\n1;2,5\n", "line 2: .* decimal point"),
-        ("1,5 2,5\n3,5 4,5\n5,5 6,5\n", "line 2: .* decimal point"),
-        ("Report\na,b\n1,2\n", "line 2: 2 columns"),
+        ("a;b\n1;1,234\n", "line 2: .* ambiguous.* --decimal"),
+        ("a;b\n" + "1;2\n" * 99 + "1;1.234\n", "line 101: .* ambiguous"),
+        ("a;b\n1,5;1.234\n", "line 2: .* ambiguous"),
+        ("a\n1,5\n2,5\n", "line 2: 2 columns"),
+        ("a," * 200_000 + "b\n" + "1," * 200_000 + "1\n", "line 1: .* the limit is 100,000 features"),
         ("a,a\n1,2\n", "more than one column is named 'a'"),
         ("a,b\n", "no rows"),
         ("a,b\nx,y\n", "no column holds numbers"),
         ('a,b\n1,"2\n', "line 2: a quoted cell"),
         ("time,a\n01/02/2020,1\n", "line 2: .* ISO 8601"),
-        ("time,a\n20200102120000,1\n", "line 2: .* ISO 8601"),
+        ("date,a\n20200101,1\n20200132,1\n", "line 3: .* YYYYMMDD"),
         ("time,a\n1,1\n,2\n", "line 3: the time is missing"),
-        ("größe,b\n1,2\n".encode("latin-1"), "line 1: the text is not UTF-8"),
     ],
     ids=range(14),
 )

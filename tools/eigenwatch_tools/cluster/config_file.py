@@ -14,6 +14,7 @@ from eigenwatch._consensus.topology import Edges, canonical
 from eigenwatch._settings import SETTINGS, choose_settings, parse_settings
 from eigenwatch._worker.security import CHOICES
 from eigenwatch.errors import InputError
+from eigenwatch_tools.cluster.reading_choices import parse_reading
 from eigenwatch_tools.cluster.small_files import read_text
 
 VERSION = 1
@@ -31,6 +32,7 @@ class ConfigFile:
     edges: Edges
     graph_origin: str | None
     security: dict[str, str]
+    reading: dict[str, Any]
 
     def cluster(self, given: Mapping[str, Any], name: str | None = None) -> Cluster:
         """The cluster that it describes, under settings that already include its own."""
@@ -71,6 +73,7 @@ def read_config(path: Path) -> ConfigFile:
     )
     security = _take_security(document, path)
     owners = take(document, "owners", dict, "a table of nodes")
+    reading = take(document, "reading", dict, "a table") or {}
     graph = take(document, "graph", dict, "a table") or {}
     origin, links = (
         take(graph, "made_from", str, "text"),
@@ -91,6 +94,7 @@ def read_config(path: Path) -> ConfigFile:
         canonical([(node, peer) for node, peers in links.items() for peer in peers]),
         origin,
         security,
+        parse_reading(reading, lambda key: f"{path}: reading.{key}"),
     )
 
 
@@ -123,7 +127,12 @@ def anchored(name: str, value: str, folder: Path) -> str:
 
 
 def write_config(
-    path: Path, cluster: Cluster, broker: str, given: Mapping[str, Any], security: Mapping[str, str] | None = None
+    path: Path,
+    cluster: Cluster,
+    broker: str,
+    given: Mapping[str, Any],
+    security: Mapping[str, str] | None = None,
+    reading: Mapping[str, Any] | None = None,
 ) -> None:
     """Whatever shapes results is pinned, so that all workers agree. The rest is written only if it was given."""
     settings = {
@@ -133,6 +142,8 @@ def write_config(
     }
     links = {node: [peer for peer in peers if peer > node] for node, peers in cluster.neighbours.items()}
     document = {"version": VERSION, "cluster": cluster.name, "broker": broker, **(security or {}), **settings}
+    if reading:
+        document["reading"] = dict(reading)
     document["owners"] = {node: list(features) for node, features in cluster.owners.items()}
     document["graph"] = {
         "made_from": cluster.settings.topology,

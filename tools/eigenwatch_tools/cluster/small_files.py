@@ -3,6 +3,8 @@
 from pathlib import Path
 
 from eigenwatch.errors import InputError
+from eigenwatch_tools.logs import note
+from eigenwatch_tools.traces.decoding import decode
 
 _MAX_BYTES = 64 << 20
 
@@ -15,10 +17,7 @@ def read_text(path: Path, what: str) -> str:
         raise InputError(f"{path}: cannot read the {what}: {error.strerror}") from None
     if len(content) > _MAX_BYTES:
         raise InputError(f"{path}: a {what} may have {_MAX_BYTES >> 20} MiB at most")
-    try:
-        text = content.decode("utf-8-sig")
-    except UnicodeDecodeError as error:
-        raise InputError(f"{path}, byte {error.start}: the {what} is not UTF-8 text") from None
+    text = "".join(decode(iter([content]), str(path), None, note, f"save the {what} as UTF-8"))
     if not text.strip():
         raise InputError(f"{path}: the {what} is empty")
     return text

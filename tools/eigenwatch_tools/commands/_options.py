@@ -16,9 +16,10 @@ from eigenwatch._worker.kafka import Broker
 from eigenwatch._worker.security import CHOICES, flag_of, secure, variable_of
 from eigenwatch.errors import InputError
 from eigenwatch_tools.cluster.config_file import ConfigFile, anchored, read_config
-from eigenwatch_tools.commands._reading import Command, read_options
+from eigenwatch_tools.cluster.owners_file import read_owners
+from eigenwatch_tools.commands._reading import Command, open_as_told, read_options
 from eigenwatch_tools.logs import note
-from eigenwatch_tools.traces import Trace, open_trace
+from eigenwatch_tools.traces import Trace
 
 
 def settings_options(*names: str) -> Callable[[Command], Command]:
@@ -46,6 +47,14 @@ def config_option(*, required: bool) -> Callable[[Command], Command]:
         callback=lambda _context, _parameter, path: None if path is None else read_config(Path(path)),
         help=text,
     )
+
+
+owners_option = click.option(
+    "--owners",
+    metavar="FILE",
+    callback=lambda _context, _parameter, path: None if path is None else read_owners(Path(path)),
+    help="Which node owns which features: NODE,FEATURE lines, or TOML. Default: they are dealt out.",
+)
 
 
 def security_options(command: Command) -> Command:
@@ -140,4 +149,4 @@ def hosted_nodes(cluster: Cluster, shard: str | None, names: Sequence[str]) -> t
 
 def read_trace(paths: Sequence[str], given: Mapping[str, Any], flags: Mapping[str, Any], quiet: bool = False) -> Trace:
     reading = read_options(given.get("slot"), given.get("label_column"), flags)
-    return open_trace(paths, reading, (lambda _: None) if quiet else note)
+    return open_as_told(paths, reading, (lambda _: None) if quiet else note)

@@ -9,7 +9,7 @@ from eigenwatch.errors import InputError
 from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.cluster.planning import measure, plan_for_trace, require_longer
 from eigenwatch_tools.commands import _options as options
-from eigenwatch_tools.commands._reading import Command, reading_options
+from eigenwatch_tools.commands._reading import Command, reading_options, with_stored_reading
 from eigenwatch_tools.logs import note
 from eigenwatch_tools.traces import Trace
 
@@ -18,17 +18,20 @@ _LONGEST_DEFAULT_BASELINE = 50_000  # slots
 
 def setup_options(command: Command) -> Command:
     """The flags that `set_up` reads."""
-    return options.config_option(required=False)(options.settings_options()(reading_options(command)))
+    return options.config_option(required=False)(
+        options.settings_options()(options.owners_option(reading_options(command)))
+    )
 
 
 def set_up(
     name: str, traces: Sequence[str], config: ConfigFile | None, flags: Mapping[str, Any]
 ) -> tuple[Cluster, Trace, Trace | None]:
     """The cluster, the trace, and the known-good trace if one is named. Both come back unread."""
+    flags = with_stored_reading(flags, config.reading if config else {})
     given = options.given_settings(flags, config)
     trace = options.read_trace(traces, given, flags)
     known_good, given = read_known_good(given, flags)
-    cluster, trace, slots = plan_for_trace(name, trace, given, config)
+    cluster, trace, slots = plan_for_trace(name, trace, given, config, flags.get("owners"))
     require_longer(", ".join(traces), slots, cluster.settings)
     return cluster, trace, known_good
 

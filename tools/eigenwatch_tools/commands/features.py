@@ -12,8 +12,8 @@ import orjson
 
 from eigenwatch._durations import parse_duration
 from eigenwatch.errors import InputError
-from eigenwatch_tools.commands._reading import read_options, reading_options
-from eigenwatch_tools.traces import Slots, Trace, open_trace
+from eigenwatch_tools.commands._reading import open_as_told, read_options, reading_options
+from eigenwatch_tools.traces import Slots, Trace
 
 
 @click.command("features")
@@ -38,7 +38,7 @@ def command(traces: tuple[str, ...], slot: str | None, label_column: str | None,
     TRACE is a packet capture, a Kyoto day file or a table of numbers; - is standard input.
     """
     options = read_options(_slot_seconds(slot), label_column, flags)
-    trace = open_trace(traces, options, lambda message: click.echo(message, err=True))
+    trace = open_as_told(traces, options, lambda message: click.echo(message, err=True))
     if out == "-":
         _write(trace, sys.stdout)
     else:
@@ -75,4 +75,4 @@ def _rows(run: Slots) -> Iterator[str]:
     table = np.ascontiguousarray(np.column_stack([times, run.values]))
     nested = orjson.dumps(table, option=orjson.OPT_SERIALIZE_NUMPY).decode()
     for row in nested.replace("null", "").replace(".0,", ",").replace(".0]", "]")[2:-2].split("],["):
-        yield row + "\n"
+        yield (row if row.strip(",") else row.replace(",", ",NA")) + "\n"  # bare commas would read back as no row

@@ -9,10 +9,11 @@ import click
 from eigenwatch.errors import InputError
 from eigenwatch_tools import tasks
 from eigenwatch_tools.cluster.config_file import ConfigFile, write_config
+from eigenwatch_tools.cluster.owners_file import OwnersFile
 from eigenwatch_tools.cluster.planning import describe, plan, plan_for_trace
 from eigenwatch_tools.cluster.topic_setup import create_topics
 from eigenwatch_tools.commands import _options as options
-from eigenwatch_tools.commands._reading import reading_options
+from eigenwatch_tools.commands._reading import reading_options, stated_reading, with_stored_reading
 from eigenwatch_tools.commands._setup import read_known_good
 from eigenwatch_tools.logs import note, start_logging
 
@@ -25,6 +26,7 @@ from eigenwatch_tools.logs import note, start_logging
 @options.broker_option
 @options.config_option(required=False)
 @options.settings_options()
+@options.owners_option
 @reading_options
 def command(
     traces: tuple[str, ...],
@@ -33,25 +35,29 @@ def command(
     name: str | None,
     broker: str | None,
     config: ConfigFile | None,
+    owners: OwnersFile | None,
     **flags: Any,
 ) -> None:
     """Write a cluster's configuration and create its topics. Safe to repeat.
 
-    The features come from TRACE or --features. With neither, and a whole configuration as --config, it only
+    The features come from TRACE, --features or --owners. With none, and a whole configuration as --config, it only
     creates that cluster's topics.
     """
     start_logging()
+    flags = with_stored_reading(flags, config.reading if config else {})
     given, kafka = options.given_settings(flags, config), options.broker_of(broker, config, flags)
     name = options.chosen(name, config.name if config else None, "cluster") or "eigenwatch"
     if traces and features:
         raise InputError("give a TRACE or --features, not both")
     if out is not None and any(out.resolve() == Path(trace).resolve() for trace in traces):
         raise InputError(f"--out {out}: that would overwrite the trace")
-    known_good, given = read_known_good(given, flags) if traces or features or not config else (None, given)
+    known_good, given = read_known_good(given, flags) if traces or features or owners or not config else (None, given)
     if trace := (options.read_trace(traces, given, flags) if traces else None if features else known_good):
-        cluster, _, _ = plan_for_trace(name, trace, given)
+        cluster, _, _ = plan_for_trace(name, trace, given, owners=owners)
     elif features:
-        cluster = plan(name, _names(features), given)
+        cluster = plan(name, _names(features), given, owners=owners)
+    elif owners:
+        cluster = plan(name, owners.names, given, owners=owners)
     elif config is not None:
         cluster = config.cluster(given, name)
     else:
@@ -59,8 +65,9 @@ def command(
     created = tasks.run(create_topics(cluster, kafka))
     note(describe(cluster))
     note(f"Cluster {cluster.name} at {kafka.address}: {created} topics created.")
-    if out or trace or features:
-        write_config(out or Path("cluster.toml"), cluster, kafka.address, given, options.stated_security(flags, config))
+    if out or trace or features or owners:
+        security, reading = options.stated_security(flags, config), stated_reading(flags)
+        write_config(out or Path("cluster.toml"), cluster, kafka.address, given, security, reading)
         note(f"Its configuration is {out or 'cluster.toml'}")
 
 

@@ -9,7 +9,7 @@ from eigenwatch_tools import tasks
 from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.cluster.planning import measure, require_longer
 from eigenwatch_tools.commands import _options as options
-from eigenwatch_tools.commands._reading import reading_options
+from eigenwatch_tools.commands._reading import reading_options, with_stored_reading
 from eigenwatch_tools.commands._setup import read_known_good
 from eigenwatch_tools.logs import note, start_logging
 from eigenwatch_tools.replay import AlreadyFed, Replay, require_unused, rows_of, slot_interval
@@ -30,6 +30,7 @@ def command(traces: tuple[str, ...], config: ConfigFile, speed: float | None, if
     --baseline-from is first sent that trace. With no TRACE it is sent only that, and then waits for your collectors.
     """
     start_logging()
+    flags = with_stored_reading(flags, config.reading)
     cluster, broker = options.configured(config, flags)
     given, source = options.given_settings(flags, config), ", ".join(traces)
     if flags["baseline_from"] and "baseline_from" not in config.settings:

@@ -10,7 +10,7 @@ import numpy as np
 from eigenwatch._arrays import Array, Flags, Integers
 from eigenwatch.errors import InputError
 from eigenwatch_tools.cluster.small_files import read_text
-from eigenwatch_tools.traces.tables.cells import parse_time
+from eigenwatch_tools.traces.tables.times import parse_time
 
 _SLOT_NUMBER = re.compile(r"[0-9]{1,8}")  # longer whole numbers are times since the epoch
 _ROUNDING = 5e-7  # seconds; times since the epoch are no more exact than this

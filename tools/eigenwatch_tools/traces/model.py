@@ -25,6 +25,13 @@ class Slots:
 class ReadOptions:
     slot: float | None = None  # seconds; None takes the format's default
     label_column: str | None = None
+    time_column: str | None = None
+    # Names or shell patterns.
+    columns: tuple[str, ...] = ()
+    exclude: tuple[str, ...] = ()
+    counters: tuple[str, ...] = ()
+    decimal: str | None = None  # "point" or "comma"
+    encoding: str | None = None
 
 
 @dataclass(frozen=True)
@@ -49,3 +56,4 @@ class Contents:
 
 
 MAX_RUN_SLOTS = 4096
+MAX_FEATURES = 100_000

@@ -1,23 +1,23 @@
-"""The one place that decodes text: bytes become numbered lines, and lines become cells."""
+"""Bytes become numbered lines, and lines become cells."""
 
-import codecs
 import csv
-import io
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import chain
 
 from eigenwatch.errors import InputError
-from eigenwatch_tools.traces.model import MAX_RUN_SLOTS
+from eigenwatch_tools.traces.decoding import BinaryDataError, decode
+from eigenwatch_tools.traces.model import MAX_RUN_SLOTS, Note
 from eigenwatch_tools.traces.source import Source
 
 MAX_LINE_LENGTH = 1 << 24
+_FILLING = ' \t,;|"\u00a0\x1a'  # the last is DOS's end-of-file mark
 
 
 @dataclass(frozen=True)
 class Lines:
-    """Lines that are not blank, with their numbers in the file."""
+    """Lines that are not empty rows, with their numbers in the file."""
 
     numbers: list[int]
     texts: list[str]
@@ -33,19 +33,27 @@ def line_error(name: str, number: int, cause: object) -> InputError:
     return InputError(f"{name}, line {number}: {cause}")
 
 
-def read_lines(source: Source, skip: int = 0) -> Iterator[Lines]:
+def is_empty_row(line: str) -> bool:
+    return not line.strip(_FILLING) or line.isspace()
+
+
+def _ignore(_message: str) -> None:
+    """For text that is read twice, or whose notes could not matter."""
+
+
+def read_lines(source: Source, skip: int = 0, encoding: str | None = None, note: Note = _ignore) -> Iterator[Lines]:
     """The lines after the first `skip`, a batch at a time."""
-    for lines in _split(source.blocks(), source.name):
+    for lines in _split(source.blocks(), source.name, encoding, note):
         for start in range(skip, len(lines.texts), MAX_RUN_SLOTS):
             yield lines[start : start + MAX_RUN_SLOTS]
         skip = max(0, skip - len(lines.texts))
 
 
-def first_lines(source: Source, count: int) -> Lines:
+def first_lines(source: Source, count: int, encoding: str | None = None, note: Note = _ignore) -> Lines:
     """Up to `count` lines and at least one, which `read_lines` will give again."""
     first = Lines([], [])
     with closing(source.preview()) as blocks:
-        for lines in _split(blocks, source.name):
+        for lines in _split(blocks, source.name, encoding, note):
             first = Lines(first.numbers + lines.numbers, first.texts + lines.texts)
             if len(first.texts) >= count:
                 break
@@ -66,34 +74,26 @@ def split_cells(line: str, delimiter: str | None) -> list[str]:
         raise ValueError(f"a quoted cell cannot be read ({error})") from None
 
 
-def _split(blocks: Iterator[bytes], name: str) -> Iterator[Lines]:
+def _split(blocks: Iterator[bytes], name: str, encoding: str | None, note: Note) -> Iterator[Lines]:
     number = 1
     unfinished = ""
-    for text in chain(_decode(blocks, name), ["\n"]):
+    has_noted_separators = False
+    for text in chain(_decode(blocks, name, encoding, note), ["\n"]):
         *lines, unfinished = (unfinished + text).split("\n")
         if len(lines[0] if lines else unfinished) > MAX_LINE_LENGTH:
             raise line_error(name, number, f"longer than the limit of {MAX_LINE_LENGTH:,} characters")
-        # A line of tabs is not blank: it is a row of empty cells.
-        kept = [index for index, line in enumerate(lines) if line.strip(" ")]
+        kept = [index for index, line in enumerate(lines) if not is_empty_row(line)]
+        if len(kept) < len(lines) and not has_noted_separators:
+            bare = next((index for index, line in enumerate(lines) if line.strip(" ") and is_empty_row(line)), None)
+            if bare is not None:
+                note(f"{name}, line {number + bare}: rows of bare separators are skipped; write NA for a missing slot")
+                has_noted_separators = True
         yield Lines([number + index for index in kept], [lines[index] for index in kept])
         number += len(lines)
 
 
-def _decode(blocks: Iterator[bytes], name: str) -> Iterator[str]:
-    """Text in which every line ends with a plain newline."""
-    start = next(blocks, b"")
-    start += next(blocks, b"") if len(start) == 1 else b""
-    encoding = "utf-16" if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-    # Undecodable bytes come out as U+FFFD, which is then refused by line number.
-    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)("replace"), translate=True)
-    number = 1
-    for block in chain([start], blocks, [b""]):
-        text = decoder.decode(block, final=not block)
-        for mark, cause in (
-            ("\0", "binary data; this is not a pcap or pcapng capture, a Kyoto day file or a table"),
-            ("\ufffd", "the text is not UTF-8; save it in that encoding"),
-        ):
-            if mark in text:
-                raise line_error(name, number + text.count("\n", 0, text.index(mark)), cause)
-        number += text.count("\n")
-        yield text
+def _decode(blocks: Iterator[bytes], name: str, encoding: str | None, note: Note) -> Iterator[str]:
+    try:
+        yield from decode(blocks, name, encoding, note, "name its encoding with --encoding")
+    except BinaryDataError as error:
+        raise InputError(f"{error}; this is not a pcap or pcapng capture, a Kyoto day file or a table") from None

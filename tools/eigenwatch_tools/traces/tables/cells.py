@@ -1,18 +1,25 @@
-"""What one cell means. Each parser gives NaN for a missing value, and raises ValueError with the cause."""
+"""What kind of thing one cell holds."""
 
 import math
 import re
-from datetime import UTC, datetime
+import unicodedata
 from functools import lru_cache
 
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none"}
+_MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none", "#div/0!"}
 _LABEL_WORDS = {
     **dict.fromkeys(("normal", "benign", "false", "no"), 0.0),
     **dict.fromkeys(("attack", "anomaly", "anomalous", "abnormal", "malicious", "true", "yes"), 1.0),
 }
-_ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
-# Later times in one unit and earlier times in the next are neither, such as 20240131120000.
-_EARLIEST_SECONDS, _LATEST_SECONDS = 3e8, 1e10
+_TYPOGRAPHY = str.maketrans({"\u2212": "-", "\u2019": "'", "\u221e": "inf"})
+_DATE = re.compile(r"[0-9]{4}([-/])[0-9]{2}\1[0-9]{2}|[0-9]{8}T[0-9]{4}|[0-9]{2}\.[0-9]{2}\.[0-9]{4}( |$)")
+_MARKED_NUMBER = re.compile(r"[-+]?,?[0-9]+([., '][0-9]+)*([eE][-+]?[0-9]+)?")  # such as 2,5 or 1 000
+_IP_ADDRESS = re.compile(r"[0-9]{1,3}(\.[0-9]{1,3}){3}")
+_DOTTED_TEXT = re.compile(r"[0-9]+(\.[0-9]+)*\.([0-9]{1,2}|[0-9]{4,})")  # such as a version
+
+
+def plain(cell: str) -> str:
+    """Without padding, and with ASCII in place of typographic signs."""
+    return cell.strip() if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_TYPOGRAPHY).strip()
 
 
 def is_missing(cell: str) -> bool:
@@ -20,10 +27,14 @@ def is_missing(cell: str) -> bool:
 
 
 def is_number(cell: str) -> bool:
+    """In any notation, even one that is then refused: taking it for text would lose a real feature."""
+    text = plain(cell)
     try:
-        float(cell)
+        float(text)
     except ValueError:
-        return False
+        return bool(_MARKED_NUMBER.fullmatch(text)) and not (
+            _IP_ADDRESS.fullmatch(text) or _DOTTED_TEXT.fullmatch(text)
+        )
     return "_" not in cell and not is_missing(cell)  # Python reads 1_20 as 120
 
 
@@ -32,40 +43,16 @@ def is_text(cell: str) -> bool:
 
 
 def is_date(cell: str) -> bool:
-    return bool(_ISO_DATE.match(cell.strip()))
-
-
-def parse_number(cell: str) -> float:
-    try:
-        number = float(cell)
-    except ValueError:
-        if is_missing(cell):
-            return math.nan
-        hint = "; write numbers with a decimal point and no grouping" if re.search("[0-9][ ,]", cell) else ""
-        raise ValueError(f"{cell[:40]!r} is not a number{hint}") from None
-    if math.isinf(number) or "_" in cell:
-        raise ValueError(f"{cell[:40]!r} is not a finite number")
-    return number
-
-
-def parse_time(cell: str) -> float:
-    """Seconds since the epoch, from ISO 8601 text or from seconds, milli-, micro- or nanoseconds."""
-    try:
-        if is_date(cell):
-            moment = datetime.fromisoformat(cell.strip())
-            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
-        count = parse_number(cell)
-    except ValueError:
-        raise ValueError(f"{cell[:40]!r} is neither an ISO 8601 time nor a number since the epoch") from None
-    if math.isnan(count) or abs(count) < _LATEST_SECONDS:
-        return count
-    for per_second in (1e3, 1e6, 1e9):
-        if _EARLIEST_SECONDS <= count / per_second < _LATEST_SECONDS:
-            return count / per_second
-    raise ValueError(f"{cell[:40]!r} is no plausible time since the epoch; write it as ISO 8601")
+    return bool(_DATE.match(cell.strip()))
 
 
 @lru_cache(maxsize=256)
 def parse_label(cell: str) -> float:
     """A word that is not known to mean normal or anomalous gives NaN."""
-    return _LABEL_WORDS.get(cell.strip().lower(), math.nan) if is_text(cell) else parse_number(cell)
+    if not is_number(cell):
+        return _LABEL_WORDS.get(cell.strip().lower(), math.nan)
+    try:
+        label = float(plain(cell).replace(",", "."))
+    except ValueError:
+        return math.nan
+    return label if math.isfinite(label) else math.nan

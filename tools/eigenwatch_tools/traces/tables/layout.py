@@ -1,19 +1,21 @@
-"""Works out from a table's first lines how it is written, and what each column is for."""
+"""Works out from a table's first lines what each column is for."""
 
-import re
 from collections import Counter
 from dataclasses import dataclass
 from itertools import pairwise
 
 from eigenwatch.errors import InputError
-from eigenwatch_tools.traces.model import Note
+from eigenwatch_tools.traces.model import MAX_FEATURES, Note, ReadOptions
+from eigenwatch_tools.traces.patterns import matching, places_of
 from eigenwatch_tools.traces.tables.cells import is_date, is_missing, is_number, is_text
-from eigenwatch_tools.traces.text import Lines, line_error, split_cells
+from eigenwatch_tools.traces.tables.numbers import Notation, find_notation
+from eigenwatch_tools.traces.tables.shape import find_shape
+from eigenwatch_tools.traces.tables.times import holds_compact_times
+from eigenwatch_tools.traces.text import Lines, line_error
 
-_DELIMITERS = ("\t", ";", ",", None)  # commas come late, since they also occur inside cells
 _TIME_NAMES = ("time", "timestamp", "datetime", "date", "ts", "epoch")
 _INDEX_NAMES = ("", "Unnamed: 0")  # as pandas and R write them
-_GROUPED_NUMBER = re.compile(r"[-+]?[0-9][0-9.]*([ ,][-+0-9.eE]+)+")  # such as 2,5 or 1 000
+_SPREADSHEET_DAYS = range(30_000, 60_000)  # 1982 to 2064
 
 Column = tuple[str, ...]  # its cells in the first rows
 
@@ -21,10 +23,13 @@ Column = tuple[str, ...]  # its cells in the first rows
 @dataclass(frozen=True)
 class Layout:
     delimiter: str | None  # None for white space
-    has_header: bool
+    notation: Notation
+    skipped: int  # lines of title and header
     names: tuple[str, ...]  # of every column
     features: tuple[int, ...]
+    counters: tuple[int, ...]  # places among the features
     time: int | None
+    has_compact_times: bool
     label: int | None
 
     @property
@@ -35,110 +40,103 @@ class Layout:
         return f"column {index + 1} ({self.names[index][:60]})"
 
 
-def split_row(line: str, delimiter: str | None, width: int) -> list[str]:
-    cells = split_cells(line, delimiter)
-    if len(cells) != width:
-        raise ValueError(f"{len(cells)} columns, where the first line has {width}")
-    return cells
-
-
-def find_layout(name: str, lines: Lines, label_column: str | None, note: Note) -> Layout:
-    delimiter, rows = _split_rows(name, lines)
-    has_header = _is_header(rows)
-    header = rows.pop(0) if has_header else [f"column_{index + 1}" for index in range(len(rows[0]))]
-    if not rows:
-        raise InputError(f"{name}: there is a header but no rows of numbers")
-    if has_header and 2 * sum(map(is_number, header)) >= len(header):
-        note(f"{name}: line {lines.numbers[0]} is taken as the header, although it holds numbers")
+def find_layout(name: str, lines: Lines, options: ReadOptions, note: Note) -> Layout:
+    shape = find_shape(name, lines, options.decimal, note)
+    header = shape.header or [f"column_{index + 1}" for index in range(len(shape.rows[0]))]
     names = tuple(cell or f"column_{index + 1}" for index, cell in enumerate(header))
     if repeated := [column for column, count in Counter(names).items() if count > 1]:
-        raise line_error(name, lines.numbers[0], f"more than one column is named {repeated[0][:60]!r}")
+        raise line_error(name, lines.numbers[shape.skipped - 1], f"more than one column is named {repeated[0][:60]!r}")
 
-    columns: list[Column] = list(zip(*rows, strict=True))
-    label = _find_label(name, names, label_column)
-    time = _find_time(names, columns, label)
+    columns: list[Column] = list(zip(*shape.rows, strict=True))
+    places = places_of(names)
+    excluded = set(matching(options.exclude, places, f"{name}: for --exclude, no column matches"))
+    chosen = matching(options.columns, places, f"{name}: for --columns, no column matches") or places.values()
+    label = _find_named(name, names, options.label_column or "label", "labels" if options.label_column else None)
+    if options.time_column:
+        time = _find_named(name, names, options.time_column, "times")
+    else:
+        time = _find_time(names, columns, {label, *excluded})
+    if time is not None and time == label:
+        raise InputError(f"{name}: column {names[time]!r} cannot hold both the times and the labels")
+
     features = []
-    for index, column in enumerate(columns):
-        if index in (time, label):
-            continue
-        if reason := _why_no_feature(index, header[index], column):
-            note(f"{name}: column {index + 1} ({names[index][:60]}) is left out: {reason}")
-        else:
+    for index in sorted(set(chosen) - excluded - {time, label}):
+        if not (reason := _why_no_feature(index, header[index], columns[index], names[index] in options.columns)):
             features.append(index)
+        elif names[index] in options.columns:
+            raise InputError(f"{name}: column {index + 1} ({names[index][:60]}) cannot be a feature: {reason}")
+        else:
+            note(f"{name}: column {index + 1} ({names[index][:60]}) is left out: {reason}")
+    if not features and (options.columns or options.exclude):
+        raise InputError(f"{name}: --columns and --exclude leave no column of numbers")
     if not features:
         raise InputError(f"{name}: no column holds numbers; this is no capture, Kyoto day file or table")
-    if time is None and _rises_like_a_clock(columns[features[0]]):
-        note(f"{name}: {names[features[0]]} is read as a feature; if it is the time, name it `time`")
-    return Layout(delimiter, has_header, names, tuple(features), time, label)
+    if len(features) > MAX_FEATURES:
+        raise InputError(f"{name}: {len(features):,} features; the limit is {MAX_FEATURES:,} features")
+    feature_places = places_of(names[index] for index in features)
+    counters = matching(options.counters, feature_places, f"{name}: for --counters, no feature matches")
+
+    has_compact_times = time is not None and holds_compact_times(columns[time])
+    if time is None:
+        if _rises_like_a_clock(columns[features[0]]):
+            note(f"{name}: {names[features[0]]} is read as a feature; if it is the time, give --time-column")
+    elif has_compact_times:
+        note(f"{name}: {names[time]} is read as dates of the form YYYYMMDD, not as numbers since the epoch")
+    elif _is_spreadsheet_day(columns[time][0]):
+        note(f"{name}: {names[time]} is read as seconds; if it holds a spreadsheet's day numbers, save it as ISO 8601")
+    notation = find_notation([columns[index] for index in features], shape.delimiter, options.decimal)
+    return Layout(
+        shape.delimiter,
+        notation,
+        shape.skipped,
+        names,
+        tuple(features),
+        tuple(counters),
+        time,
+        has_compact_times,
+        label,
+    )
 
 
-def _split_rows(name: str, lines: Lines) -> tuple[str | None, list[list[str]]]:
-    delimiter = _find_delimiter(lines.texts)
-    rows: list[list[str]] = []
-    for number, line in lines:
-        try:
-            cells = split_row(line, delimiter, len(rows[0])) if rows else split_cells(line, delimiter)
-        except ValueError as error:
-            raise line_error(name, number, error) from None
-        rows.append([cell.strip() for cell in cells])
-    return delimiter, rows
-
-
-def _find_delimiter(lines: list[str]) -> str | None:
-    """The first that splits both of the first two lines, or else either, so that the error is about width."""
-    unquoted = [re.sub(r'"[^"]*"', "x", line) for line in lines[:2]]
-    for delimiter in _DELIMITERS:
-        if all(len(line.split(delimiter)) > 1 for line in unquoted):
-            return delimiter
-    return next((mark for mark in _DELIMITERS if len(unquoted[-1].split(mark)) > 1), ",")
-
-
-def _is_header(rows: list[list[str]]) -> bool:
-    first = rows[0]
-    if any(map(is_date, first)):
-        return False
-    numbered = first[1:] if first[0] == "" else first
-    if len(first) > 2 and numbered == [str(index) for index in range(len(numbered))]:  # pandas' default
-        return True
-    words = [index for index, cell in enumerate(first) if is_text(cell)]
-    if not any(map(is_number, first)):
-        return bool(words)
-    # Among numbers, a word that recurs below is a value, such as a host's name.
-    return any(all(row[index] != first[index] for row in rows[1:]) for index in words)
-
-
-def _find_label(name: str, names: tuple[str, ...], label_column: str | None) -> int | None:
-    if label_column in names:
-        return names.index(label_column)
+def _find_named(name: str, names: tuple[str, ...], wanted: str, required_for: str | None) -> int | None:
+    if wanted in names:
+        return names.index(wanted)
     lowered = [column.lower() for column in names]
-    if (wanted := (label_column or "label").lower()) in lowered:
-        return lowered.index(wanted)
-    if label_column:
-        raise InputError(f"{name}: there is no column named {label_column!r} to take labels from")
+    if wanted.lower() in lowered:
+        return lowered.index(wanted.lower())
+    if required_for:
+        raise InputError(f"{name}: there is no column named {wanted!r} to take {required_for} from")
     return None
 
 
-def _find_time(names: tuple[str, ...], columns: list[Column], label: int | None) -> int | None:
+def _find_time(names: tuple[str, ...], columns: list[Column], taken: set[int | None]) -> int | None:
     lowered = [column.lower() for column in names]
     named = [lowered.index(wanted) for wanted in _TIME_NAMES if wanted in lowered]
     dated = [index for index, column in enumerate(columns) if is_date(column[0])]
-    return next((index for index in named + dated if index != label), None)
+    return next((index for index in named + dated if index not in taken), None)
 
 
-def _why_no_feature(index: int, heading: str, column: Column) -> str | None:
-    if index == 0 and heading in _INDEX_NAMES:
+def _is_spreadsheet_day(cell: str) -> bool:
+    whole = cell.replace(",", ".").partition(".")[0]
+    return len(whole) == 5 and whole.isdecimal() and int(whole) in _SPREADSHEET_DAYS
+
+
+def _why_no_feature(index: int, heading: str, column: Column, is_asked_for: bool) -> str | None:
+    if index == 0 and heading in _INDEX_NAMES and not is_asked_for:
         return "it is an unnamed index"
     if heading == "" and all(map(is_missing, column)):
         return "it has no name and no values"
-    # Grouped numbers stay, to be refused by line: leaving them out would lose real features.
-    if any(is_number(cell) or _GROUPED_NUMBER.fullmatch(cell) for cell in column):
+    if any(map(is_number, column)):
         return None
     return next((f"it holds text, such as {cell[:40]!r}" for cell in column if is_text(cell)), None)
 
 
 def _rises_like_a_clock(column: Column) -> bool:
-    if len(column) < 2 or not all(map(is_number, column)):
+    try:
+        values = [float(cell) for cell in column]
+    except ValueError:
         return False
-    values = [float(cell) for cell in column]
+    if len(values) < 2:
+        return False
     is_recent = any(9e8 <= values[0] / per_second < 4e9 for per_second in (1, 1e3, 1e6, 1e9))
-    return is_recent and all(earlier < later for earlier, later in pairwise(values))
+    return (is_recent or holds_compact_times(column)) and all(earlier < later for earlier, later in pairwise(values))

@@ -1,6 +1,7 @@
 """Reads tables one after another, and checks that they agree and that their times make sense."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
@@ -12,11 +13,13 @@ from eigenwatch._durations import format_duration
 from eigenwatch.errors import InputError
 from eigenwatch_tools.traces.model import Contents, Note, ReadOptions, Slots
 from eigenwatch_tools.traces.source import Source
+from eigenwatch_tools.traces.tables.counters import Rates
 from eigenwatch_tools.traces.tables.layout import Layout, find_layout
 from eigenwatch_tools.traces.tables.rows import RowParser
 from eigenwatch_tools.traces.text import Lines, first_lines, line_error, read_lines
 
 _SAMPLE_LINES = 64
+_TOTALS = re.compile(r'"?(grand total|totals?|sum)"?[,;\t ]', re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class _Table:
 
 
 def read(sources: Sequence[Source], options: ReadOptions, note: Note) -> Contents:
+    note = _once_each(note)
     tables = [_open(source, options, note) for source in sources]
     first = tables[0]
     for table in tables[1:]:
@@ -34,13 +38,25 @@ def read(sources: Sequence[Source], options: ReadOptions, note: Note) -> Content
     slot = _usual_step(first.first_times, options.slot)
     if options.slot is not None and (slot is None or not math.isclose(options.slot, slot, abs_tol=1e-6)):
         note(f"{first.source.name}: a table's row is a slot, so {format_duration(options.slot)} is not used")
-    return Contents(first.layout.feature_names, slot, _runs(tables, note))
+    return Contents(first.layout.feature_names, slot, _runs(tables, options.encoding, note))
+
+
+def _once_each(note: Note) -> Note:
+    """A table's first lines are read twice."""
+    said: set[str] = set()
+
+    def say(message: str) -> None:
+        if message not in said:
+            said.add(message)
+            note(message)
+
+    return say
 
 
 def _open(source: Source, options: ReadOptions, note: Note) -> _Table:
-    lines = first_lines(source, _SAMPLE_LINES)
-    layout = find_layout(source.name, lines, options.label_column, note)
-    rows = RowParser(source.name, layout).parse(lines[layout.has_header :])
+    lines = first_lines(source, _SAMPLE_LINES, options.encoding, note)
+    layout = find_layout(source.name, lines, options, note)
+    rows = RowParser(source.name, layout).parse(lines[layout.skipped :])
     if layout.time is None or np.isnan(rows[:, layout.time]).all():
         return _Table(source, layout, None)
     return _Table(source, layout, rows[:, layout.time].copy())
@@ -70,13 +86,14 @@ def _usual_step(times: Array | None, fallback: float | None) -> float | None:
     return round(float(without_gaps.mean()), 6)
 
 
-def _runs(tables: Sequence[_Table], note: Note) -> Iterator[Slots]:
+def _runs(tables: Sequence[_Table], encoding: str | None, note: Note) -> Iterator[Slots]:
     clock = _Clock(note)
-    has_noted_labels = False
+    rates = Rates(tables[0].layout.counters)
+    has_noted_labels = has_noted_infinity = has_noted_reset = False
     for table in tables:
         name, layout = table.source.name, table.layout
         parser = RowParser(name, layout)
-        for lines in read_lines(table.source, skip=int(layout.has_header)):
+        for lines in read_lines(table.source, layout.skipped, encoding, note):
             rows = parser.parse(lines)
             times = None
             if layout.time is not None and table.first_times is not None:
@@ -87,7 +104,22 @@ def _runs(tables: Sequence[_Table], note: Note) -> Iterator[Slots]:
                 place = f"{name}, line {lines.numbers[np.isnan(labels).argmax()]}"
                 note(f"{place}: the label is empty or an unknown word; such rows have no label")
                 has_noted_labels = True
-            yield Slots(rows.take(layout.features, axis=1), times, labels)
+            values = rows.take(layout.features, axis=1)
+            if (infinite := np.isinf(values)).any():
+                values[infinite] = np.nan
+                if not has_noted_infinity:
+                    row, feature = np.argwhere(infinite)[0]
+                    place = f"{name}, line {lines.numbers[row]}: {layout.describe(layout.features[feature])}"
+                    note(f"{place} is infinite; such cells are read as missing values")
+                    has_noted_infinity = True
+            if layout.counters and len(resets := rates.convert(values, times)) and not has_noted_reset:
+                row, counter = resets[0]
+                column = layout.describe(layout.features[layout.counters[counter]])
+                note(f"{name}, line {lines.numbers[row]}: {column} falls; a counter that falls has restarted from 0")
+                has_noted_reset = True
+            yield Slots(values, times, labels)
+        if _TOTALS.match(lines.texts[-1]):
+            note(f"{name}, line {lines.numbers[-1]}: this is read as a slot; if it is a row of totals, remove it")
 
 
 class _Clock:

@@ -6,8 +6,10 @@ from collections.abc import Callable
 import numpy as np
 
 from eigenwatch._arrays import Array
-from eigenwatch_tools.traces.tables.cells import parse_label, parse_number, parse_time
-from eigenwatch_tools.traces.tables.layout import Layout, split_row
+from eigenwatch_tools.traces.tables.cells import parse_label
+from eigenwatch_tools.traces.tables.layout import Layout
+from eigenwatch_tools.traces.tables.shape import split_row
+from eigenwatch_tools.traces.tables.times import parse_compact_time, parse_time
 from eigenwatch_tools.traces.text import Lines, line_error
 
 
@@ -18,10 +20,11 @@ class RowParser:
         self._name = name
         self._layout = layout
         self._parsers: list[Callable[[str], float]] = [_leave_out] * len(layout.names)
+        parse_number = layout.notation.parse
         for index in layout.features:
             self._parsers[index] = parse_number
         if layout.time is not None:
-            self._parsers[layout.time] = parse_time
+            self._parsers[layout.time] = parse_compact_time if layout.has_compact_times else self._parse_time
         if layout.label is not None:
             self._parsers[layout.label] = parse_label
         self._converters: dict[int | str, Callable[[str], float]] = {
@@ -33,8 +36,13 @@ class RowParser:
         table = self._parse_clean(lines.texts)
         return np.array([self._parse_line(*line) for line in lines]) if table is None else table
 
-    def _parse_clean(self, lines: list[str]) -> Array | None:
-        if any('"' in line or line.isspace() for line in lines):
+    def _parse_time(self, cell: str) -> float:
+        notation = self._layout.notation
+        return parse_time(cell, notation) if notation.mark or "," not in cell else parse_time(cell.replace(",", "."))
+
+    def _parse_clean(self, written: list[str]) -> Array | None:
+        lines = self._layout.notation.for_numpy(written, self._layout.delimiter)
+        if lines is None or any('"' in line for line in lines):
             return None
         try:
             table = np.loadtxt(
@@ -42,7 +50,7 @@ class RowParser:
             )
         except ValueError:
             return None
-        return table if table.shape == (len(lines), len(self._parsers)) and not np.isinf(table).any() else None
+        return table if table.shape == (len(lines), len(self._parsers)) else None
 
     def _parse_line(self, number: int, line: str) -> list[float]:
         try:
