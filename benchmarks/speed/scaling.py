@@ -1,9 +1,10 @@
 """Bytes and memory for each node as the cluster grows. Real nodes, with a queue in place of Kafka."""
 
 import gc
-import tracemalloc
+import sys
 from collections import defaultdict, deque
 from pathlib import Path
+from types import FunctionType, ModuleType
 
 import numpy as np
 
@@ -14,8 +15,8 @@ from eigenwatch._wire.features import encode_run
 from eigenwatch._wire.records import Outgoing, Record
 from eigenwatch_tools.cluster.planning import plan
 
-_SETTINGS = {"train": 600, "window": 600, "hop": 60, "slot": 0.1}  # one refit in `train` slots, as at 25 ms
-_JUDGED = 720
+_SETTINGS = {"train": 300, "window": 300, "hop": 60, "slot": 0.2}  # one refit in `train` slots, as at 25 ms
+_JUDGED = 420
 
 
 def measure(data: Path, scratch: Path, quick: bool) -> list[Figure]:
@@ -42,7 +43,6 @@ def _cost(count: int) -> tuple[float, float]:
     train = int(_SETTINGS["train"])
     slots = traffic.low_rank(train + _JUDGED, count)
     cluster = plan("speed", traffic.names(slots), {**_SETTINGS, "nodes": count})
-    tracemalloc.start()
     nodes = [Node(cluster, name, 0.0) for name in cluster.nodes]
     readers = defaultdict(list)
     for node in nodes:
@@ -68,7 +68,18 @@ def _cost(count: int) -> tuple[float, float]:
     trained = deliver(features(0, train))
     sent = deliver(features(train, len(slots))) - trained
     assert all(node.vitals.slot == len(slots) for node in nodes)
-    gc.collect()
-    held, _ = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    return sent / (2 * (count - 1)) / _JUDGED, held / count
+    sample = nodes[:: count // 10]
+    return sent / (2 * (count - 1)) / _JUDGED, float(np.mean([_size(node, cluster) for node in sample]))
+
+
+def _size(node: Node, configuration: object) -> int:
+    """All that a node can reach, as if no other node shared any of it. The configuration and code are left out."""
+    seen, size = {id(configuration)}, 0
+    unseen: list[object] = [node]
+    while unseen:
+        item = unseen.pop()
+        if id(item) not in seen and not isinstance(item, type | ModuleType | FunctionType):
+            seen.add(id(item))
+            size += sys.getsizeof(item)
+            unseen += [item.base] if isinstance(item, np.ndarray) else gc.get_referents(item)
+    return size
