@@ -98,7 +98,7 @@ def test_kyoto_entropies_match_scipy(save, connections, size):
     size=block_sizes,
 )
 def test_tables_keep_their_exact_values(save, rows, delimiter, newline, encoding, size):
-    lines = [("größe", "b", "流量"), *[["" if cell is None else repr(cell) for cell in row] for row in rows]]
+    lines = [("größe", "b", "流量"), *[["NA" if cell is None else f"{cell:.17e}" for cell in row] for row in rows]]
     reading = read_in_blocks(save(newline.join(map(delimiter.join, lines)).encode(encoding)), size)
     assert reading.trace.features == lines[0]
     np.testing.assert_array_equal(reading.whole("values"), np.array(rows, float))

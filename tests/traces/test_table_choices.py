@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from eigenwatch.errors import InputError
-from traces.building import read
+from traces.building import connection, read
 
 LINKS = "when,rx[0],rx1,tx1,host\n20200101,1,2,3,web\n20200102,4,5,6,web\n"
 
@@ -48,6 +48,13 @@ def test_the_decimal_flag_settles_ambiguous_numbers(save, decimal, row):
 def test_a_named_encoding_keeps_names(save, name, encoding):
     reading = read(save(f"{name},b\n1,2\n".encode(encoding)), encoding=encoding)
     assert (reading.trace.features, reading.notes) == ((name, "b"), "")
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16", "cp1252"])
+def test_a_kyoto_file_under_a_title_is_no_table(save, encoding):
+    text = "Übersicht\nExported at 12:00:00\n\t\t\n" + connection("00:00:01") + connection("00:00:02", service="dns")
+    reading = read(save(text.encode(encoding)))
+    assert (reading.trace.kind, reading.column("service")) == ("kyoto", [1])
 
 
 @settings(derandomize=True, deadline=None, max_examples=80)

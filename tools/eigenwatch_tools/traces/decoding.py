@@ -74,7 +74,7 @@ def decode(blocks: Iterator[bytes], name: str, encoding: str | None, note: Note,
 def _unmarked_utf16(start: bytes) -> str | None:
     """Digits and separators have a zero as their high byte."""
     even, odd = start[::2].count(0), start[1::2].count(0)
-    if 8 * max(even, odd) < len(start) or 8 * min(even, odd) >= max(even, odd):
+    if max(even, odd) < max(2, len(start) / 8) or 8 * min(even, odd) >= max(even, odd):
         return None
     return "utf-16-le" if odd > even else "utf-16-be"
 

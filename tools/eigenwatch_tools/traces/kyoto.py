@@ -19,6 +19,7 @@ from eigenwatch_tools.traces.source import Source
 from eigenwatch_tools.traces.text import first_lines, line_error, read_lines, split_cells
 
 DEFAULT_SLOT = 300.0
+OPENING_LINES = 8
 FEATURES = (
     "duration",
     "service",
@@ -65,7 +66,7 @@ class KyotoSlots(Slots):
 
 
 def is_kyoto(lines: Sequence[str]) -> bool:
-    """Judged by a file's first two lines, since the first may be a header."""
+    """Judged by a file's opening lines, since a title and a header may come first."""
     return any(_is_connection(line) for line in lines)
 
 
@@ -134,10 +135,11 @@ def _summarise(slot: int, placed: Iterator[tuple[int, Connection]]) -> tuple[int
 
 def _connections(source: Source, midnight: int, slot_ns: int) -> Iterator[tuple[int, Connection]]:
     """Each connection with its slot. `midnight` is in seconds from the start of the trace."""
-    first = first_lines(source, 1).texts[0]
-    delimiter = _delimiter(first)
+    opening = first_lines(source, OPENING_LINES).texts
+    skipped = len(list(takewhile(_is_heading, opening[:-1])))
+    delimiter = _delimiter(opening[skipped])
     latest = 0
-    for lines in read_lines(source, skip=int(_is_header(first))):
+    for lines in read_lines(source, skip=skipped):
         for number, line in lines:
             try:
                 cells = _parse(line, delimiter)
@@ -148,6 +150,12 @@ def _connections(source: Source, midnight: int, slot_ns: int) -> Iterator[tuple[
                 raise line_error(source.name, number, error) from None
             latest = slot
             yield slot, cells
+
+
+def _is_heading(line: str) -> bool:
+    """A header, or a line of a title, which may hold a time but has few cells."""
+    has_few_cells = sum(map(bool, line.split(_delimiter(line), _COLUMNS))) < _COLUMNS // 4
+    return _is_header(line) or (has_few_cells and line.lstrip('"# ')[:1].isalpha() and not _is_connection(line))
 
 
 def _is_header(line: str) -> bool:
@@ -161,7 +169,7 @@ def _delimiter(line: str) -> str:
 
 def _note_first_release(sources: Sequence[Source], note: Note) -> None:
     for source in sources:
-        line = first_lines(source, 2).texts[-1]
+        line = first_lines(source, OPENING_LINES).texts[-1]
         last_cell = line.rstrip("\t ").rpartition(_delimiter(line))[2]
         if _NUMBER.fullmatch(last_cell.strip('" ')):
             note(f"{source.name}: column 24 repeats the duration, as in the first release, so `protocol` does too")

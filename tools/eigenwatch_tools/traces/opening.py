@@ -66,4 +66,4 @@ def _kind_of(source: Source) -> Kind:
         raise InputError(f"{source.name}: the file is empty")
     if packets.is_capture(start):
         return "packets"
-    return "kyoto" if kyoto.is_kyoto(first_lines(source, 2).texts) else "table"
+    return "kyoto" if kyoto.is_kyoto(first_lines(source, kyoto.OPENING_LINES).texts) else "table"
