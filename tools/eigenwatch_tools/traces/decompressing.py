@@ -23,6 +23,7 @@ DAMAGE = (OSError, zlib.error, lzma.LZMAError, zstd.ZstdError)
 _MAX_WINDOW_BYTES = 1 << 28
 _STORED_BYTES = 1 << 16
 _MAX_REPEATED_BYTES = 1 << 25
+_MAX_BLANK_BYTES = 1 << 22  # less, since each byte may be a line
 _BYTES_BETWEEN_CHECKS = 1 << 22
 _SHORTEST_CHECKED_BLOCK = 1 << 12
 
@@ -105,11 +106,12 @@ def refuse_endless(name: str, blocks: Iterator[bytes]) -> Iterator[bytes]:
         total += len(block)
         if total - checked >= _BYTES_BETWEEN_CHECKS and len(block) >= _SHORTEST_CHECKED_BLOCK:
             checked = total
+            limit = _MAX_BLANK_BYTES if block.isspace() else _MAX_REPEATED_BYTES
             if block.find(block[: len(block) // 2], 1) < 0:
                 varied = total
-            elif total - varied > _MAX_REPEATED_BYTES:
+            elif total - varied > limit:
                 raise InputError(
                     f"{name}, byte {varied}: it inflates to the same bytes over and over, past the limit of "
-                    f"{_MAX_REPEATED_BYTES >> 20} MiB; if that is meant, unpack it first"
+                    f"{limit >> 20} MiB; if that is meant, unpack it first"
                 )
         yield block
