@@ -115,3 +115,10 @@ def test_a_separate_baseline_lets_the_very_first_slots_alarm(tmp_path):
     assert run(trace, tmp_path / "central", "--baseline-from", good, "--central").alerts == results.alerts
     narrow = write_table(tmp_path / "narrow.csv", data[:600, :5])
     assert "known-good trace has no feature 'f5'" in refusal("run", trace, "--out", tmp_path, "--baseline-from", narrow)
+
+
+@pytest.mark.parametrize("command", ["features", "run"])
+def test_results_are_not_written_into_a_folder_that_is_being_read(command, trace):
+    before = trace.read_bytes()
+    assert "--out" in refusal(command, trace.parent, "--out", trace if command == "features" else trace.parent / "out")
+    assert trace.read_bytes() == before

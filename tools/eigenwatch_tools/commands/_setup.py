@@ -1,6 +1,6 @@
 """From a command's arguments to a cluster and its traces: the start that `run`, `evaluate` and `init` share."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -62,8 +62,3 @@ def _labels_of(path: str, given: Mapping[str, Any], flags: Mapping[str, Any]) ->
     except InputError:
         return None
     return column
-
-
-def require_inputs_spared(inputs: Iterable[str | Path | None], out: Path, files: Iterable[str]) -> None:
-    if {Path(path).resolve() for path in inputs if path} & {(out / file).resolve() for file in files}:
-        raise InputError(f"--out {out}: the results would overwrite the trace or another input")

@@ -8,7 +8,8 @@ import click
 from eigenwatch.errors import InputError
 from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.cluster.planning import describe
-from eigenwatch_tools.commands._setup import require_inputs_spared, set_up, setup_options
+from eigenwatch_tools.commands._outputs import require_inputs_spared
+from eigenwatch_tools.commands._setup import set_up, setup_options
 from eigenwatch_tools.evaluation.document import document_of
 from eigenwatch_tools.evaluation.files import FILES, prepare_folder, write_files
 from eigenwatch_tools.evaluation.intervals import read_intervals

@@ -12,6 +12,7 @@ import orjson
 
 from eigenwatch._durations import parse_duration
 from eigenwatch.errors import InputError
+from eigenwatch_tools.commands._outputs import require_inputs_spared
 from eigenwatch_tools.commands._reading import open_as_told, read_options, reading_options
 from eigenwatch_tools.traces import Slots, Trace
 
@@ -55,8 +56,7 @@ def _slot_seconds(slot: str | None) -> float | None:
 
 def _create(path: Path, traces: tuple[str, ...]) -> TextIO:
     try:
-        if path.is_file() and any(trace != "-" and path.samefile(trace) for trace in traces):
-            raise InputError(f"--out {path}: that would overwrite the trace")
+        require_inputs_spared(traces, path)
         return path.open("w", encoding="utf-8", newline="")
     except OSError as error:
         raise InputError(f"--out {path}: {error.strerror}") from None

@@ -13,6 +13,7 @@ from eigenwatch_tools.cluster.owners_file import OwnersFile
 from eigenwatch_tools.cluster.planning import describe, plan, plan_for_trace
 from eigenwatch_tools.cluster.topic_setup import create_topics
 from eigenwatch_tools.commands import _options as options
+from eigenwatch_tools.commands._outputs import require_inputs_spared
 from eigenwatch_tools.commands._reading import reading_options, stated_reading, with_stored_reading
 from eigenwatch_tools.commands._setup import read_known_good
 from eigenwatch_tools.logs import note, start_logging
@@ -49,8 +50,8 @@ def command(
     name = options.chosen(name, config.name if config else None, "cluster") or "eigenwatch"
     if traces and features:
         raise InputError("give a TRACE or --features, not both")
-    if out is not None and any(out.resolve() == Path(trace).resolve() for trace in traces):
-        raise InputError(f"--out {out}: that would overwrite the trace")
+    if out is not None:
+        require_inputs_spared(traces, out)
     known_good, given = read_known_good(given, flags) if traces or features or owners or not config else (None, given)
     if trace := (options.read_trace(traces, given, flags) if traces else None if features else known_good):
         cluster, _, _ = plan_for_trace(name, trace, given, owners=owners)

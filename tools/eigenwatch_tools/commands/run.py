@@ -16,7 +16,8 @@ from eigenwatch_tools.broker import LocalBroker
 from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.cluster.planning import describe
 from eigenwatch_tools.commands import _options as options
-from eigenwatch_tools.commands._setup import require_inputs_spared, set_up, setup_options
+from eigenwatch_tools.commands._outputs import require_inputs_spared
+from eigenwatch_tools.commands._setup import set_up, setup_options
 from eigenwatch_tools.logs import note, show, start_logging
 from eigenwatch_tools.replay import Replay, rows_of, slot_interval
 from eigenwatch_tools.report import write_report
