@@ -1,10 +1,13 @@
 """The two records of a roll call, on the one topic that gives all nodes the same order."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import asdict, dataclass
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, cast
 
 from eigenwatch._wire.records import BadRecord, dump, is_count, load
+
+T = TypeVar("T", bound=Hashable)
 
 _LAST_EPOCH = 2**31
 
@@ -18,7 +21,7 @@ class CheckpointId(NamedTuple):
     finished: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Present:
     epoch: int
     node: str
@@ -35,7 +38,7 @@ class Close:
 
 
 def encode(message: Present | Close) -> bytes:
-    record = {"schema": 1, "type": type(message).__name__.lower(), **vars(message)}
+    record = {"schema": 1, "type": type(message).__name__.lower(), **asdict(message)}
     if isinstance(message, Present):
         record["checkpoints"] = [[c.cursor, c.epoch, f"{c.members:x}", c.finished] for c in message.checkpoints]
     return dump(record)
@@ -56,7 +59,17 @@ def decode(key: bytes | None, value: bytes) -> Present | Close:
         numbers = [record["incarnation"], *(n for c in checkpoints for n in (abs(c.cursor), c.epoch))]
         sound = all(map(is_count, numbers)) and all(isinstance(c.finished, bool) for c in checkpoints)
         if record["type"] == "present" and 0 < len(checkpoints) <= 2 and sound:
-            return Present(epoch, node, fingerprint, record["incarnation"], checkpoints)
+            return Present(epoch, node, _one_copy(fingerprint), record["incarnation"], _one_copy(checkpoints))
     except (KeyError, TypeError, ValueError):
         pass
     raise BadRecord("it is neither a whole `present` nor a `close`")
+
+
+def _one_copy(value: T) -> T:
+    """A node keeps every member's answer, and most answers say the same."""
+    return cast(T, _first_seen(value))
+
+
+@lru_cache(maxsize=16)
+def _first_seen(value: Hashable) -> Hashable:
+    return value
