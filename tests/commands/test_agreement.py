@@ -89,8 +89,11 @@ def test_central_embedded_and_kafka_runs_give_the_same_alerts(kafka, tmp_path):
         "central": ["--central"],
         "embedded": [],
         "kafka": ["--broker", kafka, "--workers", 3],
-        "paced": ["--slot", "2ms", "--speed", 1],
+        "paced": ["--speed", 1],
     }
-    alerts = [run(trace, tmp_path / way, "--train", 300, "--nodes", 4, *flags).alerts for way, flags in ways.items()]
+    alerts = [
+        run(trace, tmp_path / way, "--slot", "2ms", "--train", 300, "--nodes", 4, *flags).alerts
+        for way, flags in ways.items()
+    ]
     assert any(alert["start_slot"] <= 400 and (alert["end_slot"] or 0) >= 420 for alert in alerts[0])
     assert all(other == alerts[0] for other in alerts)
