@@ -155,3 +155,10 @@ def test_odd_shapes_give_finite_scores(features, slots):
     seen = watch(np.random.default_rng(8).standard_normal((slots, features)), train=max(slots // 3, 2))
     assert np.isfinite(seen.scores).all()
     assert seen.scores[-1] > 0
+
+
+def test_a_constant_feature_is_expected_at_exactly_its_level():
+    data = np.insert(mixed(9, 3000, NOISY), 5, 0.0, axis=1)
+    data[2500:2505, 0] += 50
+    incidents = watch(data, train=1000).incidents
+    assert {f.expected for one in incidents for f in one.firing.features if f.name == "f5"} == {0.0}

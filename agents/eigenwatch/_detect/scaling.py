@@ -37,7 +37,8 @@ class Scaler:
     def invert(self, scaled: Array) -> Array:
         if self.weight is not None:
             scaled = _KNEE * np.sinh(np.clip((scaled + self.mean) / self.weight / _KNEE, -100, 100))
-        return self.centre + scaled * self.spread
+        # A constant feature is expected at exactly its level, whatever rounding has left in its components.
+        return self.centre + np.where(np.abs(scaled) < 1e-9, 0.0, scaled) * self.spread
 
 
 def fit_scaler(kind: str, baseline: Array) -> Exchange[tuple[Scaler, Array]]:
