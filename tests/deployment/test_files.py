@@ -117,4 +117,6 @@ def test_features_and_a_trace_together_are_refused():
 def test_the_lock_that_the_image_installs_has_every_dependency():
     needed = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["project"]["dependencies"]
     locked = re.findall(r"^([\w-]+)==", (CHECKOUT / "requirements.lock").read_text(), re.MULTILINE)
-    assert {re.match(r"[\w-]+", line)[0] for line in needed} - set(locked) == set(), "run `make lock`"
+    assert {re.match(r"[\w.-]+", line)[0].replace(".", "-") for line in needed} - set(locked) == set(), (
+        "run `make lock`"
+    )
