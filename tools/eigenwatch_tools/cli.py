@@ -32,7 +32,9 @@ def _eigenwatch() -> None:
 
 
 def main() -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it cleans up as Ctrl-C does
+    # SIGTERM cleans up as Ctrl-C does. SIGINT is set too, since a script starts its background jobs with it ignored.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
     try:
         sys.exit(_eigenwatch(prog_name="eigenwatch", standalone_mode=False))
     except click.exceptions.NoArgsIsHelpError as error:
