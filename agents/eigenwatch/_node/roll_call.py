@@ -3,7 +3,8 @@
 1. A node that starts, or has waited too long for a neighbour, says Present for the next epoch.
 2. A node that reads a Present for a later epoch than it knew stops its work, and says Present too.
 3. The roll call ends when every node has answered, or at the first Close. Any node that has answered says Close
-   once those that it still expects have been silent for the node timeout.
+   once those that it still expects have been silent for the node timeout. Silence counts only while the broker
+   is known to work, so a node that hears nothing repeats its Present, and discounts the time that this takes.
 4. Those that answered before the end are the epoch's view. A node that finds itself left out begins again at 1.
 """
 
@@ -40,7 +41,8 @@ class RollCall:
         self._incarnation = (epoch << 20) + nonce % (1 << 20)
         self._epoch = epoch  # the latest that the topic has shown
         self._answered = epoch
-        self._answered_at = 0.0
+        self._unheard_since: float | None = None  # when it sent a Present that has not come back yet
+        self._heard_at = 0.0
         self._present: dict[str, Present] | None = None  # the answers so far, while a roll call is open
         self._silent_since: dict[str, float] | None = None  # of the nodes that are still expected
         self._earliest_close: float | None = None
@@ -54,6 +56,7 @@ class RollCall:
             raise BadRecord(f"the cluster has no node {message.node!r:.80}")
         if message.fingerprint != self._cluster.fingerprint:
             raise BadRecord(f"node {message.node} runs with another configuration")
+        self._heard_at = now
         if isinstance(message, Close):
             if message.epoch == self._epoch and self._present is not None:
                 self._close(self._present, now)
@@ -66,12 +69,17 @@ class RollCall:
             self._note(self._present, message, now)
 
     def tick(self, now: float) -> None:
-        if self._present is None or self._earliest_close is None or now < self._earliest_close:
+        if self._present is None or self._earliest_close is None or self._unheard_since is not None:
             return
-        silent_since = (self._silent_since or {}).values()
-        if all(now - since >= self._cluster.settings.node_timeout for since in silent_since):
+        timeout = self._cluster.settings.node_timeout
+        due = max([self._earliest_close, *(since + timeout for since in (self._silent_since or {}).values())])
+        # The first to answer repeats itself sooner, which spares the rest.
+        patience = timeout / (16 if next(iter(self._present)) == self._name else 8)
+        if self._heard_at >= due:
             self._earliest_close = None
             self._send(Close(self._epoch, self._name, self._cluster.fingerprint))
+        elif now >= min(due, self._heard_at + patience):
+            self._say_present(now)
 
     def _answer(self, epoch: int, now: float, all_alive_at: float) -> None:
         if self._silent_since is None:
@@ -79,8 +87,14 @@ class RollCall:
             self._silent_since = dict.fromkeys(expected, min(all_alive_at, now))
         self.view = None
         if epoch > self._answered:
-            self._answered, self._answered_at = epoch, now
-            self._send(Present(epoch, self._name, self._cluster.fingerprint, self._incarnation, self._checkpoints()))
+            self._answered = epoch
+            self._say_present(now)
+
+    def _say_present(self, now: float) -> None:
+        if self._unheard_since is None:
+            self._unheard_since = now
+        fingerprint = self._cluster.fingerprint
+        self._send(Present(self._answered, self._name, fingerprint, self._incarnation, self._checkpoints()))
 
     def _open(self, epoch: int, now: float, all_alive_at: float) -> None:
         self._answer(epoch, now, all_alive_at)
@@ -90,21 +104,22 @@ class RollCall:
 
     def _note(self, present: dict[str, Present], message: Present, now: float) -> None:
         assert self._silent_since is not None
+        own = message.node == self._name and message.incarnation == self._incarnation
+        if own and self._unheard_since is not None:
+            delay, self._unheard_since = now - self._unheard_since, None
+            self._silent_since = {node: min(since + delay, now) for node, since in self._silent_since.items()}
         if message.node in present and present[message.node].incarnation >= message.incarnation:
             return
         present[message.node] = message
         self._silent_since.pop(message.node, None)
-        if message.node == self._name and message.incarnation == self._incarnation:
-            # While this node's own answer could not get through, as in a broker outage, nobody else's could.
-            delay = now - self._answered_at
-            self._silent_since = {node: min(since + delay, now) for node, since in self._silent_since.items()}
+        if own:
             self._earliest_close = now + self._cluster.settings.node_timeout / 16
         if len(present) == len(self._cluster.nodes):
             self._close(present, now)
 
     def _close(self, present: dict[str, Present], now: float) -> None:
         self.view = View(self._epoch, present)
-        self._present = self._silent_since = self._earliest_close = None
+        self._present = self._silent_since = self._earliest_close = self._unheard_since = None
         own = present.get(self._name)
         if own is None or own.incarnation != self._incarnation or self._answered > self._epoch:
             self.call(now, now)
