@@ -63,7 +63,11 @@ def _is_blind(world, node):
 
 
 def _last_words(alerts):
-    return {alert["incident"]: alert for alert in alerts}
+    """As a reader has them who takes each id only once."""
+    first_copies = {}
+    for alert in alerts:
+        first_copies.setdefault(alert["id"], alert)
+    return {alert["incident"]: alert for alert in first_copies.values()}
 
 
 def _alike(found, expected):

@@ -10,6 +10,7 @@ from simulation import checks
 from simulation.collectors import Flaws, feed, flooded
 from simulation.junk import litter
 from simulation.producer import Producer
+from simulation.witness import is_withdrawn
 from simulation.worker import restore
 from simulation.world import LATENESS, TIMEOUT, World, small_cluster
 
@@ -47,6 +48,35 @@ def test_it_is_barriers_that_keep_a_save_from_overtaking_its_alerts(monkeypatch)
     monkeypatch.setattr(Producer, "send", lambda self, out: send(self, [replace(r, barrier=False) for r in out]))
     with pytest.raises(AssertionError, match=r"alerts lost: \['"):
         crash_while_alerts_are_slow()
+
+
+@pytest.mark.parametrize("outage", [0.6 * TIMEOUT, TIMEOUT, 3 * TIMEOUT])
+def test_an_outage_in_the_middle_of_a_roll_call_counts_against_nobody(outage):
+    world = World(small_cluster())
+    feed(world, traffic())
+    world.at(45, world.crash, "n1", 8 + outage + 3)
+    world.at(53, world.stop_broker, outage)
+    checks.require_central_alerts(world.run(), traffic())
+
+
+def resolved_for_want_of_data():
+    """A flood on n0 alone, whose collector then stalls. Its slots come too late, and just before a crash."""
+    data = flooded(1, 300, 5, [])
+    data[100:210, 0] += 900
+    world = World(small_cluster(node_timeout=400.0, false_alarm_rate=0.001))
+    feed(world, data, flaws={"n0": Flaws(late=range(110, 170), late_by=35)})
+    world.at(99, world.crash, "n0", 30)
+    return world.run()
+
+
+def test_an_incident_that_outlives_its_resolved_record_fires_again():
+    world = resolved_for_want_of_data()
+    for node in world.cluster.nodes:
+        told = {alert["id"]: alert for alert in reversed(incidents(world, node, "residual"))}  # the first copy counts
+        ends = [alert for alert in told.values() if alert["state"] == "resolved" and not is_withdrawn(alert)]
+        assert any(alert["end_slot"] < 150 for alert in ends)
+        assert any(alert["start_slot"] <= 200 and alert["end_slot"] >= 210 for alert in ends)
+    checks.require_alerts_closed(world)
 
 
 def test_state_that_does_not_fit_is_refused_and_left_alone():

@@ -95,10 +95,10 @@ class Course:
         while known.unanalysed or not feed.finished:
             yield from monitor.hop(known)
             done = feed.finished and not known.unanalysed
-            self._withdraw(known, math.inf if done else feed.cursor - known.unanalysed)
+            self._reconcile(known, math.inf if done else feed.cursor - known.unanalysed)
             if self._save_agreed or done:
                 self._save(known)
-        self._withdraw(known, math.inf)
+        self._reconcile(known, math.inf)
 
     def _wants_to_save(self) -> bool:
         return (
@@ -116,9 +116,8 @@ class Course:
         self._saved_at, self._saved_cursor, self._save_agreed = feed.now, feed.cursor, False
         self.saves += 1
 
-    def _withdraw(self, known: Knowledge, settled: float) -> None:
-        if len(self._ledger):
-            self._ledger.withdraw_all_but(known.open_incidents(), settled, self._feed.cursor, self._time(known))
+    def _reconcile(self, known: Knowledge, settled: float) -> None:
+        self._ledger.reconcile(known.open_incidents(), settled, self._feed.cursor, self._time(known))
 
     def _time(self, known: Knowledge | None) -> float | None:
         times = known.history.times[~np.isnan(known.history.times)] if known else np.zeros(0)

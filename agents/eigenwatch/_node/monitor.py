@@ -43,9 +43,8 @@ class Knowledge:
     separation: Separation = field(default_factory=lambda: Separation(0, 0.0, ()))
     incidents: SlotIncidents = field(default_factory=SlotIncidents)
 
-    def open_incidents(self) -> set[str]:
-        incidents = (self.incidents.open, self.windows.open, self.missing.open)
-        return {incident.worst[0].incident for incident in incidents if incident}
+    def open_incidents(self) -> list[Incident]:
+        return [incident for incident in (self.incidents.open, self.windows.open, self.missing.open) if incident]
 
 
 @dataclass(frozen=True)
