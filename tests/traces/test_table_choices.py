@@ -86,3 +86,26 @@ def test_any_text_is_read_or_refused(save, pieces):
     except InputError:
         return
     assert not np.isinf(reading.whole("values")).any()
+
+
+_NUMBERS = st.one_of(
+    st.floats(allow_nan=False, allow_infinity=False).map(repr),
+    st.integers(-(10**25), 10**25).map(str),
+    st.from_regex(r"-?[1-9]\.[0-9]{15,30}([eE][-+]?[0-9]{1,2})?", fullmatch=True),
+    st.sampled_from([".5", "+3", "007", "4.", " 2 "]),
+)
+
+
+@settings(derandomize=True, deadline=None, max_examples=120)
+@given(st.lists(st.tuples(_NUMBERS, _NUMBERS), min_size=1, max_size=4))
+def test_numbers_are_read_to_the_last_bit_as_python_reads_them(save, rows):
+    lines = [f"{1_700_000_000_000 + 500 * slot},{a},{slot % 2},{b}\n" for slot, (a, b) in enumerate(rows)]
+    reading = read(save("time,a,label,b\n" + "".join(lines)), decimal="point")
+    assert reading.whole("values").tolist() == [[float(a), float(b)] for a, b in rows]
+    assert reading.whole("times").tolist() == [1_700_000_000 + slot / 2 for slot in range(len(rows))]
+    assert reading.whole("labels").tolist() == [slot % 2 for slot in range(len(rows))]
+
+
+def test_a_short_row_is_not_made_up_for_by_a_long_one(save):
+    with pytest.raises(InputError, match="line 102"):
+        read(save("a,b\n" + "1,2\n" * 100 + "1,2,3\n4\n"))
