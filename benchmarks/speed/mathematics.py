@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -66,12 +67,16 @@ def central(data: Path, scratch: Path, quick: bool) -> list[Figure]:
         in_process.central(cluster, rows_of(trace, cluster), 0, lambda _: None)
 
     values = np.loadtxt(path, delimiter=",", skiprows=1)[:, :-1]
-    own, part = len(values) / _seconds(run), values[: 1000 if quick else 6000]
-    figures = []
-    for name, score, target in (("HalfSpaceTrees", peers.half_space_trees, 3), ("KitNET", peers.kitnet, 30)):
+    own, figures = len(values) / _seconds(run), []
+    # KitNET would take a minute over the whole series, and its pace does not change on the way.
+    for name, score, target, length in (
+        ("HalfSpaceTrees", peers.half_space_trees, 3, len(values)),
+        ("KitNET", peers.kitnet, 30, 12_000),
+    ):
+        part = values[: 1000 if quick else length]
         score(values[:100], 50, 0)  # loads its package
-        rate = len(part) / _seconds(lambda score=score: score(part, len(part) // 2, 0))  # type: ignore[misc]
-        peer = f"{name}: {rate:,.0f}, on the first {len(part):,} slots"
+        rate = len(part) / _seconds(partial(score, part, len(part) // 2, 0))
+        peer = f"{name}: {rate:,.0f}, on {len(part):,} slots"
         figures.append(
             Figure(
                 "`--central` on smd 2-7, slots a second",

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from eigenwatch._detect.smoothing import moving_averages
+from eigenwatch._detect.scaling import Scaler
+from eigenwatch._detect.smoothing import last_averages, moving_averages
 from eigenwatch_tools.traces import ReadOptions, open_trace
 from support import mixed, watch
 
@@ -14,13 +15,23 @@ def covering(incidents, start, end):
     return [one for one in incidents if one.kind == "residual" and one.start < end and (one.end or np.inf) > start]
 
 
-def test_moving_averages_match_the_recurrence():
-    rows = np.random.default_rng(0).standard_normal((150, 2))
-    start = np.array([[5.0, 6.0], [7.0, 8.0]])
-    for weight, average, found in zip((1.0, 0.1), start, moving_averages(rows, (1.0, 0.1), start), strict=True):
-        for row, value in zip(rows, found, strict=True):
-            average = (1 - weight) * average + weight * row
-            assert value == pytest.approx(average)
+@pytest.mark.parametrize("count", [0, 1, 16, 17, 150, 1100])
+def test_moving_averages_match_the_recurrence(count):
+    rows, weights = np.random.default_rng(0).standard_normal((count, 2)), (0.1, 1.0, 0.003)
+    start = np.array([[5.0, 6.0], [7.0, 8.0], [9.0, 1.0]])
+    found, last = moving_averages(rows, weights, start), last_averages(rows, weights)
+    for scale, weight in enumerate(weights):
+        average, from_zero = start[scale], np.zeros(2)
+        for row, value in zip(rows, found[scale], strict=True):
+            average, from_zero = ((1 - weight) * before + weight * row for before in (average, from_zero))
+            assert value == pytest.approx(average, abs=1e-12)
+        assert last[scale] == pytest.approx(from_zero, abs=1e-12)
+
+
+def test_robust_scaling_is_the_inverse_hyperbolic_sine():
+    values = np.outer([0, 1e-9, 0.3, 1, 40, 1e25], [1, -1])
+    scaler = Scaler(centre=np.zeros(2), spread=np.ones(2), weight=np.ones(2), mean=np.zeros(2))
+    assert scaler.apply(values) == pytest.approx(4 * np.arcsinh(values / 4), rel=1e-14, abs=1e-14)
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ variance for everything outside it. The score is the largest Mahalanobis distanc
 All of this needs only coordinates and squared lengths, so judging takes the one all-reduce that agrees on the slots.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from eigenwatch._arrays import Array
 from eigenwatch._detect.batch import Batch
 from eigenwatch._detect.scaling import Scaler
-from eigenwatch._detect.smoothing import moving_averages
+from eigenwatch._detect.smoothing import last_averages, moving_averages
 from eigenwatch._detect.verdicts import TIE_MARGIN, Evidence, Verdicts
 from eigenwatch._subspace.esd import principal_components
 from eigenwatch._subspace.exchange import Exchange, sum_all
@@ -52,9 +53,11 @@ class Metric:
 
     def terms(self, averages: Array) -> Array:
         """For each slot and scale: the coordinates, the squared length, and the product with the faster scale."""
-        products = np.stack([np.vecdot(averages, averages), np.vecdot(averages, _faster(averages))], axis=2)
-        terms = np.concatenate([averages @ self.rows, products], axis=2)
-        return terms.transpose(1, 0, 2).reshape(averages.shape[1], len(WEIGHTS) * terms.shape[2])
+        sums = np.empty((averages.shape[1], len(WEIGHTS) * (self.rows.shape[1] + 2)))
+        coordinates, squares, products = _split(sums)
+        np.matmul(averages, self.rows, out=coordinates)
+        squares[:], products[:] = _dots(averages, averages), _dots_with_faster(averages, averages)
+        return sums
 
     def distances(self, sums: Array) -> tuple[Array, Array]:
         """Slots × scales: each distance, and the part of it that the faster scale still bears out."""
@@ -62,7 +65,7 @@ class Metric:
 
 
 def _split(sums: Array) -> tuple[Array, Array, Array]:
-    terms = sums.reshape(len(sums), len(WEIGHTS), -1).transpose(1, 0, 2)
+    terms = sums.reshape(len(sums), len(WEIGHTS), sums.shape[1] // len(WEIGHTS)).transpose(1, 0, 2)
     return terms[:, :, :-2], terms[:, :, -2], terms[:, :, -1]
 
 
@@ -71,11 +74,11 @@ def _distances(sums: Array, covariances: Array, outside: Array) -> tuple[Array, 
     coordinates, squares, products = _split(sums)
     weighted = coordinates @ np.linalg.inv(covariances)
 
-    def inner(other: Array, whole: Array) -> Array:
-        return np.sum(weighted * other, axis=2) + (whole - np.sum(coordinates * other, axis=2)) / outside[:, None]
+    def inner(dots: Callable[[Array, Array], Array], whole: Array) -> Array:
+        return dots(weighted, coordinates) + (whole - dots(coordinates, coordinates)) / outside[:, None]
 
-    distances = np.sqrt(np.maximum(inner(coordinates, squares), 0.0) + 1e-3)
-    borne_out = np.clip(_PERSISTENCE * inner(_faster(coordinates), products) / distances, 0.0, distances)
+    distances = np.sqrt(np.maximum(inner(_dots, squares), 0.0) + 1e-3)
+    borne_out = np.clip(_PERSISTENCE * inner(_dots_with_faster, products) / distances, 0.0, distances)
     return distances.T, borne_out.T
 
 
@@ -85,8 +88,14 @@ def _covariances(coordinates: Array) -> Array:
     return averages.transpose(0, 2, 1) @ averages / len(coordinates)
 
 
-def _faster(series: Array) -> Array:
-    return series[[0, *range(len(series) - 1)]]
+def _dots(first: Array, second: Array) -> Array:
+    dots: Array = np.einsum("wsk,wsk->ws", first, second)
+    return dots
+
+
+def _dots_with_faster(first: Array, second: Array) -> Array:
+    """Each scale of `first` with the next faster one of `second`; the fastest with its like."""
+    return np.concatenate([_dots(first[:1], second[:1]), _dots(first[1:], second[:-1])])
 
 
 def fit_metric(data: Array, rows: Array, features: int) -> Exchange[tuple[Metric, Array]]:
@@ -102,9 +111,10 @@ def held_out_distances(data: Array, rows: Array, features: int, solver: str) -> 
     averages, count = moving_averages(data, WEIGHTS), min(DIMENSION, rows.shape[1])
     distances = np.zeros((len(data), len(WEIGHTS)))
     for held_out in (odd_quarter, ~odd_quarter):
-        half = yield from principal_components(data[~held_out], lambda _: count, solver, rows[:, :count], bounded=True)
-        metric, _ = yield from fit_metric(data[~held_out], half.rows, features)
-        distances[held_out], _ = metric.distances((yield metric.terms(averages[:, held_out])))
+        seen = data[~held_out]
+        half = yield from principal_components(seen, lambda _: count, solver, rows[:, :count], bounded=True)
+        metric, _ = yield from fit_metric(seen, half.rows, features)
+        distances[held_out], _ = metric.distances((yield metric.terms(averages.compress(held_out, axis=1))))
     return distances
 
 
@@ -135,14 +145,17 @@ class AdaptiveJudge:
         self._scaler = scaler
         self._metric = metric
         self._thresholds = thresholds
-        self._averages = moving_averages(recent[-MEMORY:], WEIGHTS)[:, -1] if len(recent) else None
+        self._averages = last_averages(scaler.apply(recent[-MEMORY:]), WEIGHTS)
+        self._offered = np.zeros((0, 0, 0))
 
-    def terms(self, scaled: Array) -> Array:
-        return self._metric.terms(moving_averages(scaled, WEIGHTS, self._averages))
+    def terms(self, values: Array) -> Array:
+        self._offered = moving_averages(self._scaler.apply(values), WEIGHTS, self._averages)
+        return self._metric.terms(self._offered)
 
-    def judge(self, batch: Batch, scaled: Array, sums: Array, esd: int) -> Exchange[Verdicts]:
+    def judge(self, batch: Batch, values: Array, sums: Array, esd: int) -> Exchange[Verdicts]:
+        """The slots are the first of those that `terms` was last given."""
         yield from ()
-        averages = moving_averages(scaled, WEIGHTS, self._averages)
+        averages = self._offered[:, : len(batch)]
         self._averages = averages[:, -1]
         distances, borne_out = self._metric.distances(sums)
         ratios = distances / self._thresholds

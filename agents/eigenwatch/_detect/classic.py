@@ -29,10 +29,11 @@ class ClassicJudge:
     thresholds: Array
     dimension: int | None  # None follows the ESD
 
-    def terms(self, scaled: Array) -> Array:
-        return scaled @ self.rows
+    def terms(self, values: Array) -> Array:
+        return self.scaler.apply(values) @ self.rows
 
-    def judge(self, batch: Batch, scaled: Array, sums: Array, esd: int) -> Exchange[Verdicts]:
+    def judge(self, batch: Batch, values: Array, sums: Array, esd: int) -> Exchange[Verdicts]:
+        scaled = self.scaler.apply(values)
         dimension = esd if self.dimension is None else self.dimension
         rows, coordinates, threshold = self.rows[:, :dimension], sums[:, :dimension], self.thresholds[dimension]
         squares = yield from leftover_squares(scaled, rows, coordinates)

@@ -29,7 +29,7 @@ class Model:
         """For the slots that follow the values in `recent`. `distances` are those of slots taken as normal."""
         if self.metric is not None:
             thresholds = adaptive.set_thresholds(distances, rate)
-            return adaptive.AdaptiveJudge(self.scaler, self.metric, thresholds, self.scaler.apply(recent))
+            return adaptive.AdaptiveJudge(self.scaler, self.metric, thresholds, recent)
         assert self.thresholds is not None
         return classic.ClassicJudge(self.scaler, self.rows, self.thresholds, self.dimension)
 

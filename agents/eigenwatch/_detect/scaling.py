@@ -28,7 +28,7 @@ class Scaler:
         scaled /= self.spread if self.weight is None else _KNEE * self.spread
         np.clip(scaled, -_LARGEST, _LARGEST, out=scaled)
         if self.weight is not None:
-            np.arcsinh(scaled, out=scaled)
+            _compress(scaled)
             scaled *= _KNEE * self.weight
             scaled -= self.mean
         scaled[np.isnan(scaled)] = 0.0
@@ -39,6 +39,15 @@ class Scaler:
             scaled = _KNEE * np.sinh(np.clip((scaled + self.mean) / self.weight / _KNEE, -100, 100))
         # A constant feature is expected at exactly its level, whatever rounding has left in its components.
         return self.centre + np.where(np.abs(scaled) < 1e-9, 0.0, scaled) * self.spread
+
+
+def _compress(values: Array) -> None:
+    """The inverse hyperbolic sine, in place. numpy's own takes over twice as long."""
+    sizes = values * values
+    sizes += 1
+    np.sqrt(sizes, out=sizes)
+    sizes += np.abs(values)
+    np.copysign(np.log(sizes, out=sizes), values, out=values)
 
 
 def fit_scaler(kind: str, baseline: Array) -> Exchange[tuple[Scaler, Array]]:

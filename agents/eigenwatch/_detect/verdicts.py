@@ -42,8 +42,8 @@ class Verdicts:
 class Judge(Protocol):
     """Judges one hop's slots, in order."""
 
-    def terms(self, scaled: Array) -> Array:
-        """This node's terms for the slots that come next, a row for each. Changes nothing."""
+    def terms(self, values: Array) -> Array:
+        """This node's terms for the slots that come next, a row for each. They may be offered again."""
 
-    def judge(self, batch: Batch, scaled: Array, sums: Array, esd: int) -> Exchange[Verdicts]:
-        """Takes the slots, given the sums of their terms."""
+    def judge(self, batch: Batch, values: Array, sums: Array, esd: int) -> Exchange[Verdicts]:
+        """Takes the slots, given their values with none missing and the sums of their terms."""

@@ -5,7 +5,7 @@ held back, and forgotten when it resolves. If enough of them gather in one incid
 not an attack: they join the baseline, and the thresholds are set afresh.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -18,21 +18,38 @@ _REFIT_SECONDS = 60.0  # a refit costs many hops' traffic, and nothing faster th
 
 @dataclass
 class Baseline:
-    slots: Batch
+    slots: Batch  # without `newer`: read it through `whole`
     held: Batch
     patience: int  # how many more slots may be held back
     unfitted: int = 0  # slots taken in since the model was fitted
     changed: bool = False  # a lasting change has been accepted since then
+    newer: list[Batch] = field(default_factory=list)  # set aside, or every hop would copy the whole baseline
+
+    def whole(self) -> Batch:
+        """Joins the newer slots to the rest, and forgets those that they push out."""
+        if self.newer:
+            joined = Batch.join([self.slots, *self.newer])
+            if (np.diff(joined.slots) < 0).any():
+                joined = joined[np.argsort(joined.slots, kind="stable")]
+            self.slots, self.newer = joined[-len(self.slots) :], []
+        return self.slots
+
+    def patched(self, batch: Batch) -> Batch:
+        """A missing value inherits that of the slot it would push out, so a silent feature keeps its range."""
+        if not (missing := np.isnan(batch.values)).any():
+            return batch
+        leaving = self.whole().values[np.arange(len(batch)) % len(self.slots)]
+        return Batch(batch.slots, batch.times, np.where(missing, leaving, batch.values))
 
     def offer(self, batch: Batch, suspect: Flags, troubled: bool, settings: Settings) -> None:
         """Take in a hop's slots. `troubled` says whether an incident is still open after them."""
-        self._take(batch[~suspect], settings)
+        self._take(batch[~suspect])
         self.held = Batch.join([self.held, batch[suspect]])[-settings.train :]
         self.patience -= int(suspect.sum())
         if not troubled:
             self.held, self.patience = self.held[:0], settings.accept_after
         elif self.patience <= 0:
-            self._take(self.held, settings)
+            self._take(self.held)
             # If one helping does not settle it, the next need not wait as long.
             self.held, self.patience, self.changed = self.held[:0], max(settings.accept_after // 4, 1), True
 
@@ -40,12 +57,8 @@ class Baseline:
         quickest = min(settings.train, _REFIT_SECONDS / settings.slot) if settings.slot else 0
         return self.changed or self.unfitted >= max(settings.train / 4, quickest)
 
-    def _take(self, batch: Batch, settings: Settings) -> None:
-        # A missing value inherits that of the slot it pushes out, so a silent feature keeps its range.
-        leaving = self.slots.values[np.arange(len(batch)) % len(self.slots)]
-        batch = Batch(batch.slots, batch.times, np.where(np.isnan(batch.values), leaving, batch.values))
-        joined = Batch.join([self.slots, batch])
-        if len(batch) and batch.slots[0] < self.slots.slots[-1]:
-            joined = joined[np.argsort(joined.slots, kind="stable")]
-        self.slots = joined[-settings.train :]
-        self.unfitted += len(batch)
+    def _take(self, batch: Batch) -> None:
+        if len(batch):
+            batch = self.patched(batch)  # which may start `newer` afresh
+            self.newer.append(batch)
+            self.unfitted += len(batch)

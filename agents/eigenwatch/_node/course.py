@@ -111,6 +111,7 @@ class Course:
         done = feed.finished and not known.unanalysed
         checkpoint = CheckpointId(feed.cursor, self._view.epoch, self._cluster.mask(self.part), done)
         if checkpoint not in self._checkpoints.ids:
+            known.baseline.whole()  # keeps the checkpoint small
             self._send(self._checkpoints.save(checkpoint, feed.resume_offset, known))
             feed.keep_from(self._checkpoints.first_slot_needed)
         self._saved_at, self._saved_cursor, self._save_agreed = feed.now, feed.cursor, False

@@ -132,7 +132,7 @@ class Monitor:
     def _judge_at_once(self, known: Knowledge, judge: Judge) -> Lane[list[_Judged]]:
         judged, count = [], self._settings.hop
         while count and not self._feed.finished:
-            batch, sums = yield from self._agree(count, lambda new: judge.terms(known.model.scaler.apply(new.values)))
+            batch, sums = yield from self._agree(count, lambda new: judge.terms(new.values))
             if len(batch):
                 arrived = yield from lane_of(_complete(known.model, judge, batch, sums))
                 judged.append((yield from lane_of(self._judge(known, judge, arrived))))
@@ -141,9 +141,7 @@ class Monitor:
 
     def _judge_after_window(self, known: Knowledge, judge: Judge) -> Lane[list[_Judged]]:
         """The paper's way: a slot's dimension is the ESD of the window that it completes."""
-        batch, sums = yield from self._collect(
-            self._settings.hop, lambda new: judge.terms(known.model.scaler.apply(new.values))
-        )
+        batch, sums = yield from self._collect(self._settings.hop, lambda new: judge.terms(new.values))
         if not len(batch):
             return []
         arrived = yield from lane_of(_complete(known.model, judge, batch, sums))
@@ -168,7 +166,7 @@ class Monitor:
 
     def _judge(self, known: Knowledge, judge: Judge, arrived: _Arrived) -> Exchange[_Judged]:
         batch, values, window = arrived.batch, arrived.completed.values, known.separation
-        verdicts = yield from judge.judge(batch, known.model.scaler.apply(values), arrived.sums, window.esd)
+        verdicts = yield from judge.judge(batch, values, arrived.sums, window.esd)
         dimensions = np.full(len(batch), verdicts.dimension)
         self._emit(Scores(batch.slots, batch.times, dimensions, verdicts.residual, verdicts.score, arrived.filled))
         known.missing.update(batch, values, arrived.filled, window, self._announcer)
@@ -206,9 +204,9 @@ class Monitor:
             return None
         # A basis that spans nearly everything gives the answer in one all-reduce, where growing one takes several.
         warm = known.windows.basis if known.windows.basis.shape[1] >= 0.75 * self._features else known.model.rows
-        model = yield from fit_model(baseline.slots.values, self._settings, self._features, warm)
+        model = yield from fit_model(baseline.whole().values, self._settings, self._features, warm)
         if baseline.changed:
-            distances = yield from calibrate(model, baseline.slots.values, self._settings, self._features)
+            distances = yield from calibrate(model, baseline.whole().values, self._settings, self._features)
         baseline.unfitted, baseline.changed = 0, False
         return model, distances
 
@@ -229,4 +227,4 @@ def _complete(model: Model, judge: Judge, batch: Batch, sums: Array) -> Exchange
     if not filled.any():
         return _Arrived(batch, batch, filled, sums[:, 1:])
     values = yield from fill_in(batch.values, filled > 0, model)
-    return _Arrived(batch, replace(batch, values=values), filled, (yield judge.terms(model.scaler.apply(values))))
+    return _Arrived(batch, replace(batch, values=values), filled, (yield judge.terms(values)))

@@ -29,14 +29,11 @@ def regroup(
     outline = yield from lane_of(_broadcast(_outline(own) if speaker and own else None))
     if not holder:
         yield from feed.catch_up()
-    sources = [own.baseline.slots, own.history] if own else []
+    sources = [own.baseline.whole(), own.history] if own else []
     baseline, history = (_find(np.cumsum(outline[name]), sources, feed) for name in ("baseline", "history"))
     if own is not None:
         # Values from before the absence keep a feature's range right, where the collector was away too.
-        stand_ins = own.baseline.slots.values[np.arange(len(baseline)) % len(own.baseline.slots)]
-        baseline = Batch(
-            baseline.slots, baseline.times, np.where(np.isnan(baseline.values), stand_ins, baseline.values)
-        )
+        baseline = own.baseline.patched(baseline)
     known = yield from lane_of(monitor.learn_from(baseline, history))
     known.unanalysed, known.baseline.patience = outline["unanalysed"], outline["patience"]
     if outline["incident"] is not None:
@@ -53,7 +50,7 @@ def _outline(known: Knowledge) -> dict[str, Any]:
     """What all nodes know alike. It holds no feature's values."""
     incident = known.incidents.open
     return {
-        "baseline": np.diff(known.baseline.slots.slots, prepend=0),
+        "baseline": np.diff(known.baseline.whole().slots, prepend=0),
         "history": np.diff(known.history.slots, prepend=0),
         "unanalysed": known.unanalysed,
         "patience": known.baseline.patience,

@@ -1,5 +1,6 @@
 """Angles between two subspaces, and the rule that picks the effective subspace dimension (ESD)."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,4 +57,4 @@ def separate(overlaps: Array, epsilon: float) -> tuple[Separation, bool]:
 
 
 def _degrees(cosine: float) -> float:
-    return float(np.degrees(np.arccos(min(cosine, 1.0))))
+    return math.degrees(math.acos(min(cosine, 1.0)))

@@ -54,7 +54,7 @@ def no_components(reference: Array) -> Spectrum:
 def centre(data: Array) -> Array:
     """Subtract each column's mean. Taking the first row off first makes a constant column exactly zero."""
     shifted = data - data[0]
-    shifted -= shifted.mean(axis=0)
+    shifted -= np.ones(len(data)) @ shifted / len(data)
     return shifted
 
 

@@ -27,7 +27,8 @@ def central(cluster: Cluster, rows: Iterator[Rows], interval: float, output: Out
             step = 1 if interval else max(len(values), 1)
             for start in range(0, len(values), step):
                 slots += step
-                time.sleep(max(0.0, started + slots * interval - time.monotonic()))
+                if (wait := started + slots * interval - time.monotonic()) > 0:
+                    time.sleep(wait)
                 yield values[start : start + step], None if times is None else times[start : start + step]
 
     def emit(event: Event) -> None:
