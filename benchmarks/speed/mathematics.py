@@ -58,36 +58,41 @@ def messages(data: Path, scratch: Path, quick: bool) -> list[Figure]:
 
 
 def central(data: Path, scratch: Path, quick: bool) -> list[Figure]:
-    """eigenwatch's time includes reading the file and training. The peers get the numbers in memory."""
-    path, train = data / "labelled" / "smd-2-7.csv.gz", 23_696
+    """All train on the first half, and get the numbers in memory. eigenwatch is timed from the file too."""
+    path = data / "labelled" / "smd-2-7.csv.gz"
+    values = np.loadtxt(path, delimiter=",", skiprows=1)[:, :-1]
+    given = {"train": len(values) // 2, "window": WINDOW, "hop": HOP}
 
-    def run() -> None:
-        trace = open_trace([str(path)], ReadOptions(), lambda _: None)
-        cluster, trace, _ = plan_for_trace("speed", trace, {"train": train, "window": WINDOW, "hop": HOP})
+    def from_memory() -> None:
+        runs = ((values[start : start + WINDOW], None) for start in range(0, len(values), WINDOW))
+        in_process.central(plan("speed", traffic.names(values), given), runs, 0, lambda _: None)
+
+    def from_file() -> None:
+        cluster, trace, _ = plan_for_trace("speed", open_trace([str(path)], ReadOptions(), lambda _: None), given)
         in_process.central(cluster, rows_of(trace, cluster), 0, lambda _: None)
 
-    values = np.loadtxt(path, delimiter=",", skiprows=1)[:, :-1]
-    own, figures = len(values) / _seconds(run), []
-    # KitNET would take a minute over the whole series, and its pace does not change on the way.
-    for name, score, target, length in (
-        ("HalfSpaceTrees", peers.half_space_trees, 3, len(values)),
-        ("KitNET", peers.kitnet, 30, 12_000),
-    ):
-        part = values[: 1000 if quick else length]
-        score(values[:100], 50, 0)  # loads its package
-        rate = len(part) / _seconds(partial(score, part, len(part) // 2, 0))
-        peer = f"{name}: {rate:,.0f}, on {len(part):,} slots"
-        figures.append(
-            Figure(
-                "`--central` on smd 2-7, slots a second",
-                f"{own:,.0f}",
-                peer,
-                own / rate,
-                f"≥ {target}",
-                own >= target * rate,
-            )
+    part = values[:6000]  # KitNET would take a minute over the whole series
+    works: dict[str, tuple[int, Callable[[], object]]] = {
+        "from memory": (len(values), from_memory),
+        "reading its file too": (len(values), from_file),
+        "HalfSpaceTrees": (len(values), partial(peers.half_space_trees, values, len(values) // 2, 0)),
+        "KitNET": (len(part), partial(peers.kitnet, part, len(part) // 2, 0)),
+    }
+    # By turns, so that a slow spell of the machine falls on all alike.
+    turns = [[slots / _seconds(work) for slots, work in works.values()] for _ in range(3 if quick else 7)]
+    rates = dict(zip(works, np.median(turns, axis=0).tolist(), strict=True))
+    return [
+        Figure(
+            f"`--central` on smd 2-7, {own}, slots a second",
+            f"{rates[own]:,.0f}",
+            f"{peer}, from memory: {rates[peer]:,.0f}",
+            rates[own] / rates[peer],
+            f"≥ {target}",
+            rates[own] >= target * rates[peer],
         )
-    return figures
+        for own in ("from memory", "reading its file too")
+        for peer, target in (("HalfSpaceTrees", 3), ("KitNET", 30))
+    ]
 
 
 def wide(data: Path, scratch: Path, quick: bool) -> list[Figure]:
