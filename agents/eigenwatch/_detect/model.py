@@ -38,8 +38,13 @@ def largest_dimension(settings: Settings, features: int) -> int:
     return min(settings.max_dimension, features - 1)
 
 
-def fit_model(baseline: Array, settings: Settings, features: int, warm: Array | None = None) -> Exchange[Model]:
-    """`features` counts those of all the nodes that take part. `warm` is where the solver starts."""
+def fit_model(
+    baseline: Array, settings: Settings, features: int, warm: Array | None = None
+) -> Exchange[tuple[Model, Array]]:
+    """Also gives the baseline, scaled.
+
+    `features` counts those of all the nodes that take part. `warm` is where the solver starts.
+    """
     scaler, data = yield from fit_scaler(settings.scale, baseline)
     limit = largest_dimension(settings, features)
     needed = until_share(limit) if settings.detector == "variance" else lambda _: limit
@@ -50,17 +55,17 @@ def fit_model(baseline: Array, settings: Settings, features: int, warm: Array | 
     if settings.detector == "adaptive":
         metric, coordinates = yield from adaptive.fit_metric(data, normal.rows, features)
         structure = StructureTest.fit(coordinates, normal.variances, normal.total_variance / features, settings.window)
-        return Model(scaler, normal.rows, deviations, metric, structure)
+        return Model(scaler, normal.rows, deviations, metric, structure), data
     thresholds = yield from classic.fit_thresholds(data, normal, settings.false_alarm_rate)
     dimension = min(held_by(normal), len(normal)) if settings.detector == "variance" else None
-    return Model(scaler, normal.rows, deviations, thresholds=thresholds, dimension=dimension)
+    return Model(scaler, normal.rows, deviations, thresholds=thresholds, dimension=dimension), data
 
 
-def calibrate(model: Model, baseline: Array, settings: Settings, features: int) -> Exchange[Array]:
-    """The distances from which the adaptive detector first sets its thresholds."""
+def calibrate(model: Model, scaled: Array, settings: Settings, features: int) -> Exchange[Array]:
+    """The distances from which the adaptive detector first sets its thresholds, given its baseline."""
     if model.metric is None:
         return np.zeros((0, 0))
-    return (yield from adaptive.held_out_distances(model.scaler.apply(baseline), model.rows, features, settings.solver))
+    return (yield from adaptive.held_out_distances(scaled, model.rows, features, settings.solver))
 
 
 def deviations_of(values: Array) -> Array:

@@ -6,7 +6,9 @@ import numpy as np
 
 from eigenwatch._arrays import Array
 from eigenwatch._subspace.exchange import Exchange
+from eigenwatch._subspace.spectrum import column_means
 
+_IN_CACHE = 16_000  # values that are scaled at a time
 _LARGEST = 1e30  # the solver takes fourth powers
 _KNEE = 4.0  # spreads from the median at which `robust` turns from linear to logarithmic
 _DECILE_SPAN = 2.56  # from the first to the ninth decile of a Gaussian, in standard deviations
@@ -25,6 +27,12 @@ class Scaler:
     def apply(self, values: Array) -> Array:
         """A missing value stands at the baseline's mean."""
         scaled = values - self.centre
+        rows = max(_IN_CACHE // values.shape[1], 1)
+        for start in range(0, len(scaled), rows):
+            self._finish(scaled[start : start + rows])
+        return scaled
+
+    def _finish(self, scaled: Array) -> None:
         scaled /= self.spread if self.weight is None else _KNEE * self.spread
         np.clip(scaled, -_LARGEST, _LARGEST, out=scaled)
         if self.weight is not None:
@@ -32,7 +40,6 @@ class Scaler:
             scaled *= _KNEE * self.weight
             scaled -= self.mean
         scaled[np.isnan(scaled)] = 0.0
-        return scaled
 
     def invert(self, scaled: Array) -> Array:
         if self.weight is not None:
@@ -52,12 +59,14 @@ def _compress(values: Array) -> None:
 
 def fit_scaler(kind: str, baseline: Array) -> Exchange[tuple[Scaler, Array]]:
     """Also gives the baseline, scaled."""
-    columns = [column[~np.isnan(column)] for column in np.ascontiguousarray(baseline.T)]
+    ordered = np.array(baseline.T, order="C")
+    ordered.sort()  # which puts missing values last
+    columns = [column[: np.searchsorted(column, np.nan)] for column in ordered]
     centre, spread = np.array([_place(kind, column) for column in columns]).T
     if kind != "robust":
         scaler = Scaler(centre, spread, None, np.zeros(len(columns)))
         return scaler, scaler.apply(baseline)
-    varying = np.array([len(column) > 0 and np.ptp(column) > 0 for column in columns])
+    varying = np.array([len(column) > 0 and column[0] < column[-1] for column in columns])
     sizes = np.log(spread[varying])
     fractional = sum(bool((column != np.rint(column)).any()) for column in columns)
     count, fractional, total, squares = yield np.array([len(sizes), fractional, sizes.sum(), sizes @ sizes])
@@ -67,8 +76,10 @@ def fit_scaler(kind: str, baseline: Array) -> Exchange[tuple[Scaler, Array]]:
     scaler = Scaler(centre, spread, weight, np.zeros(len(columns)))
     known = np.maximum([len(column) for column in columns], 1)
     scaled = scaler.apply(baseline)
-    mean = scaled.sum(axis=0) / known
-    return replace(scaler, mean=mean), np.subtract(scaled, mean, out=scaled, where=~np.isnan(baseline))
+    mean = column_means(scaled) * (len(scaled) / known)
+    scaled -= mean
+    scaled[np.isnan(baseline)] = 0.0
+    return replace(scaler, mean=mean), scaled
 
 
 def _weights(spread: Array, mean: float, mean_square: float) -> Array:
@@ -81,18 +92,17 @@ def _weights(spread: Array, mean: float, mean_square: float) -> Array:
 
 
 def _place(kind: str, values: Array) -> tuple[float, float]:
-    """One feature's centre and spread."""
+    """One feature's centre and spread, from its values in order."""
     level = float(values[0]) if len(values) else 0.0
-    if (values == level).all():
+    if not len(values) or values[-1] == level:
         return level, max(_CONSTANT_SPREAD * min(abs(level) or 1.0, 1.0), 1e-100) if kind == "robust" else 1.0
-    deviation = max(float(values.std()), 1e-100)
     if kind != "robust":
-        return float(values.mean()), deviation if kind == "standard" else 1.0
-    low, median, high = np.interp(
-        np.array([0.1, 0.5, 0.9]) * (len(values) - 1), np.arange(len(values)), np.sort(values)
-    )
+        return float(values.mean()), max(float(values.std()), 1e-100) if kind == "standard" else 1.0
+    ranks, between = np.divmod(np.array([0.1, 0.5, 0.9]) * (len(values) - 1), 1)
+    below, above = values[ranks.astype(int)], values[ranks.astype(int) + 1]
+    low, median, high = below + between * (above - below)
     if high > low:
         return median, max((high - low) / _DECILE_SPAN, 1e-100)
     # A feature that is nearly always the same, like a rare packet size: its smallest move is no great surprise.
     moves = np.abs(values - median)
-    return median, max(deviation, _SMALLEST_MOVE * moves[moves > 0].min())
+    return median, max(float(values.std()), 1e-100, _SMALLEST_MOVE * moves[moves > 0].min())

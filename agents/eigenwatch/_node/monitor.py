@@ -90,8 +90,8 @@ class Monitor:
 
     def learn_from(self, slots: Batch, history: Batch) -> Exchange[Knowledge]:
         settings = self._settings
-        model = yield from fit_model(slots.values, settings, self._features)
-        distances = yield from calibrate(model, slots.values, settings, self._features)
+        model, scaled = yield from fit_model(slots.values, settings, self._features)
+        distances = yield from calibrate(model, scaled, settings, self._features)
         baseline, windows = Baseline(slots, slots[:0], settings.accept_after), Windows.against(model, settings)
         calm, missing = np.ones(len(history), bool), MissingData(self._feed.cursor)
         return Knowledge(baseline, model, distances, windows, history, calm, missing)
@@ -204,9 +204,9 @@ class Monitor:
             return None
         # A basis that spans nearly everything gives the answer in one all-reduce, where growing one takes several.
         warm = known.windows.basis if known.windows.basis.shape[1] >= 0.75 * self._features else known.model.rows
-        model = yield from fit_model(baseline.whole().values, self._settings, self._features, warm)
+        model, scaled = yield from fit_model(baseline.whole().values, self._settings, self._features, warm)
         if baseline.changed:
-            distances = yield from calibrate(model, baseline.whole().values, self._settings, self._features)
+            distances = yield from calibrate(model, scaled, self._settings, self._features)
         baseline.unfitted, baseline.changed = 0, False
         return model, distances
 

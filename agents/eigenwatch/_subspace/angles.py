@@ -1,13 +1,14 @@
 """Angles between two subspaces, and the rule that picks the effective subspace dimension (ESD)."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from eigenwatch._arrays import Array
-from eigenwatch._subspace.sharing import shared
 
 _ROUNDING = 1e-5  # degrees: the arccosine cannot tell a smaller angle from 0
 
@@ -33,27 +34,36 @@ def subspace_distance(first: ArrayLike, second: ArrayLike) -> float:
     return _degrees(np.linalg.svd(a.T @ b, compute_uv=False)[-1])
 
 
-@shared
 def angle_curve(overlaps: Array) -> Array:
     """θk for every k. `overlaps[i, j]` is the dot product of one side's i-th and the other's j-th component."""
-    blocks = (overlaps[:k, :k] for k in range(1, min(overlaps.shape) + 1))
-    return np.array([_degrees(np.linalg.svd(block, compute_uv=False)[-1]) for block in blocks])
+    return np.array([angle for angle, _ in _cuts(overlaps)])
 
 
-@shared
 def separate(overlaps: Array, epsilon: float) -> tuple[Separation, bool]:
     """Apply the stop rule. Also says whether it stopped, so that more components would change nothing."""
     angles: list[float] = []
     stopped = False
-    while not stopped and len(angles) < min(overlaps.shape):
-        k = len(angles) + 1
-        cosines = np.linalg.svd(overlaps[:k, :k], compute_uv=False)
-        angles.append(_degrees(cosines[-1]))
-        stopped = k > 1 and angles[-1] < angles[-2] - _ROUNDING and cosines[0] > 1 - epsilon
+    for angle, largest_cosine in _cuts(overlaps):
+        stopped = bool(angles) and angle < angles[-1] - _ROUNDING and largest_cosine > 1 - epsilon
+        angles.append(angle)
+        if stopped:
+            break
     if not angles:
         return Separation(0, 0.0, ()), False
     theta_max = max(angles)
-    return Separation(angles.index(theta_max) + 1, theta_max, tuple(angles)), bool(stopped)
+    return Separation(angles.index(theta_max) + 1, theta_max, tuple(angles)), stopped
+
+
+def _cuts(overlaps: Array) -> Iterator[tuple[float, float]]:
+    """For k = 1, 2, ...: θk, and the cosine of the smallest angle between the same two subspaces."""
+    for k in range(1, min(overlaps.shape) + 1):
+        yield _cut(overlaps[:k, :k].tobytes(), k)
+
+
+@lru_cache(maxsize=64)  # the solver, the stop rule and the structure test ask for the same, at every node
+def _cut(overlaps: bytes, k: int) -> tuple[float, float]:
+    cosines = np.linalg.svd(np.frombuffer(overlaps).reshape(k, k), compute_uv=False)
+    return _degrees(cosines[-1]), float(cosines[0])
 
 
 def _degrees(cosine: float) -> float:

@@ -15,7 +15,15 @@ import numpy as np
 from eigenwatch._arrays import Array, Flags
 from eigenwatch._subspace.exchange import Exchange, sum_all
 from eigenwatch._subspace.sharing import shared
-from eigenwatch._subspace.spectrum import RANK_CUTOFF, Needed, Spectrum, centre, no_components, shared_noise
+from eigenwatch._subspace.spectrum import (
+    RANK_CUTOFF,
+    Needed,
+    Spectrum,
+    centre,
+    column_means,
+    no_components,
+    shared_noise,
+)
 
 _GUARD = 3  # vectors refined beyond those needed: they widen the gap that sets the speed
 _KEPT = 48  # vectors left when the basis is cut back, which happens past twice as many
@@ -40,8 +48,8 @@ class BlockSolver:
         self._overlaps = np.zeros((0, 0))
 
     def solve(self, data: Array, reference: Array, needed: Needed, new_slots: int | None = None) -> Exchange[Spectrum]:
-        centred = centre(data) / np.sqrt(max(len(data) - 1, 1))
-        total = yield from self._slide(data, reference, float(np.vdot(centred, centred)), new_slots)
+        centred = centre(data)
+        total = yield from self._slide(data, reference, float(np.vdot(centred, centred)) / _freedom(data), new_slots)
         if total <= 0:
             return no_components(reference)
         ritz = self._rayleigh_ritz(total)
@@ -88,7 +96,7 @@ class BlockSolver:
         width = min(count + _GUARD, len(ritz.spectrum))
         settled = np.append(settled, np.zeros(width, dtype=bool))[:width]
         active = np.flatnonzero(~settled)
-        residuals = centred.T @ _product(ritz.projections, ritz.rotation[:, active])
+        residuals = centred.T @ _product(ritz.projections, ritz.rotation[:, active]) / _freedom(data)
         residuals -= ritz.spectrum.rows[:, active] * ritz.variances[active]
         rank, wanted = len(ritz.spectrum), max(1, count + _GUARD - width)
         probes = centred.T @ _unexplained_noise(ritz.projections, ritz.rotation, ritz.variances[:rank], wanted, attempt)
@@ -131,6 +139,10 @@ class BlockSolver:
         self._overlaps = self._overlaps @ matrix
 
 
+def _freedom(slots: Array) -> int:
+    return max(len(slots) - 1, 1)
+
+
 def _unmoved(before: Spectrum, after: Spectrum, count: int) -> Flags:
     """A settled vector loses its place when the larger basis shows a stronger one."""
     now = np.append(after.variances, np.zeros(count))[:count]
@@ -155,9 +167,8 @@ def _product(first: Array, second: Array) -> Array:
 
 @shared
 def _ritz_pairs(projections: Array) -> tuple[Array, Array, Array]:
-    centred = centre(projections)
-    centred /= np.sqrt(max(len(centred) - 1, 1))
-    return centred, *_eigen(centred.T @ centred)
+    centred = projections - column_means(projections)
+    return centred, *_eigen(centred.T @ centred / _freedom(centred))
 
 
 @shared
@@ -167,7 +178,7 @@ def _unexplained_noise(projections: Array, rotation: Array, variances: Array, co
     Residuals alone cannot find a direction that is uncorrelated with everything in the basis.
     """
     noise, leading = shared_noise(len(projections), columns, seed), rotation[:, : len(variances)]
-    return noise - projections @ ((leading / variances) @ (leading.T @ (projections.T @ noise)))
+    return noise - projections @ ((leading / variances) @ (leading.T @ (projections.T @ noise)) / _freedom(noise))
 
 
 def _eigen(matrix: Array) -> tuple[Array, Array]:

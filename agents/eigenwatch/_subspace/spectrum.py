@@ -54,8 +54,13 @@ def no_components(reference: Array) -> Spectrum:
 def centre(data: Array) -> Array:
     """Subtract each column's mean. Taking the first row off first makes a constant column exactly zero."""
     shifted = data - data[0]
-    shifted -= np.ones(len(data)) @ shifted / len(data)
+    shifted -= column_means(shifted)
     return shifted
+
+
+def column_means(data: Array) -> Array:
+    """Several times as fast as `mean` on a tall array."""
+    return np.ones(len(data)) @ data / len(data)
 
 
 @lru_cache(maxsize=8)
