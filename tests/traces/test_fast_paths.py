@@ -18,7 +18,7 @@ from traces.building import MILLISECOND, SECOND, START, ipv4, pcap, read
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=200)
 NOW = START // SECOND
-LIBRARIES = pytest.mark.parametrize("library", [inflating._library, zlib], ids=["chosen", "zlib"])
+LIBRARIES = pytest.mark.parametrize("library", [inflating.fast_zlib, zlib], ids=["chosen", "zlib"])
 
 
 @st.composite
@@ -84,7 +84,7 @@ def drain(stream, size):
 )
 def test_joined_and_padded_gzip_files_give_their_content(library, members, size):
     stored = b"".join(named_gzip(content * repeats) + bytes(padding) for content, repeats, padding in members)
-    with mock.patch.object(inflating, "_library", library):
+    with mock.patch.object(inflating, "fast_zlib", library):
         found = drain(inflating.GzipStream(io.BufferedReader(io.BytesIO(stored), size)), size)
     assert found == (b"".join(content * repeats for content, repeats, _ in members), "whole")
 
@@ -94,7 +94,7 @@ def test_joined_and_padded_gzip_files_give_their_content(library, members, size)
 @given(st.integers(2, 30_000), st.sampled_from([500, 1 << 20]))
 def test_a_cut_gzip_file_gives_what_the_standard_library_gives(library, cut, size):
     stored = TEXT_GZIP[:cut]
-    with mock.patch.object(inflating, "_library", library):
+    with mock.patch.object(inflating, "fast_zlib", library):
         content, ending = drain(inflating.GzipStream(io.BufferedReader(io.BytesIO(stored))), size)
     with gzip.open(io.BytesIO(stored)) as file:
         expected, _ = drain(file, size)

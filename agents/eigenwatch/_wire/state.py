@@ -20,6 +20,7 @@ import orjson
 
 from eigenwatch._wire.links import PIECE_BYTES
 from eigenwatch._wire.records import BadRecord, Outgoing, Record
+from eigenwatch._zlib import fast_zlib
 from eigenwatch.errors import InputError
 
 VERSION = 1
@@ -48,7 +49,8 @@ def pack(value: Any) -> bytes:
         return item.item() if isinstance(item, np.generic) else item
 
     text = orjson.dumps(plain(value))
-    return zlib.compress(b"".join([struct.pack("<Q", len(text)), text, *arrays]), level=1)
+    document: bytes = fast_zlib.compress(b"".join([struct.pack("<Q", len(text)), text, *arrays]), level=1)
+    return document
 
 
 def unpack(document: bytes, classes: Iterable[type]) -> Any:

@@ -1,14 +1,13 @@
-"""Reads gzip with ISA-L, which is faster than zlib, on the machines that it is built for."""
+"""Reads gzip as it comes."""
 
 import io
 import zlib
 from collections.abc import Iterator
-from importlib import import_module
-from importlib.util import find_spec
+
+from eigenwatch._zlib import fast_zlib
 
 GZIP_MAGIC = b"\x1f\x8b"
 
-_library = import_module("isal.isal_zlib") if find_spec("isal") else zlib
 _GZIP_FRAMING = 16 + zlib.MAX_WBITS
 _STORED_BYTES = 1 << 18
 
@@ -24,13 +23,13 @@ class GzipStream(io.BufferedIOBase):
         self._wanted = size if size > 0 else io.DEFAULT_BUFFER_SIZE
         try:
             return next(self._pieces, b"")
-        except _library.error as error:
+        except fast_zlib.error as error:
             raise zlib.error(error) from None
 
     def _inflate(self, stored: io.BufferedReader) -> Iterator[bytes]:
         data = b""
         while data := _next_member(stored, data):
-            member = _library.decompressobj(_GZIP_FRAMING)
+            member = fast_zlib.decompressobj(_GZIP_FRAMING)
             while not member.eof:
                 piece = member.decompress(data, self._wanted)
                 data = member.unconsumed_tail
