@@ -10,6 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 from typing import cast
 
 import numpy as np
+from aiokafka import AIOKafkaConsumer
 
 from benchmarks.speed.figures import Figure
 from eigenwatch._cluster import Cluster
@@ -19,7 +20,7 @@ from eigenwatch._node.links import Links
 from eigenwatch._node.node import Node
 from eigenwatch._node.vitals import Vitals
 from eigenwatch._wire.records import Outgoing, Record
-from eigenwatch._worker import kafka
+from eigenwatch._worker import kafka, reach
 from eigenwatch._worker.agents import hosting
 from eigenwatch._worker.kafka_bus import KafkaBus
 from eigenwatch_tools.cluster.planning import plan
@@ -74,18 +75,25 @@ class _Summer:
 async def _host(cluster: Cluster, address: str, shard: int, rounds: int, through_faust: bool) -> float:
     nodes = [_Summer(cluster, name, rounds) for name in cluster.nodes[shard::2]]
     readers, broker = {topic: node for node in nodes for topic in node.topics}, kafka.Broker(address)
-    async with kafka.consumer(broker, readers) as consumer, kafka.producer(broker) as producer:
+    groups = [readers.keys() & group for group in reach.read_together(cluster, cluster.nodes[shard::2])]
+
+    async def send(records: list[Outgoing]) -> None:
+        for record in records:
+            await producer.send(record.topic, record.value, partition=0)
+
+    async def relay(consumer: AIOKafkaConsumer) -> None:
+        while any(len(node.ends) < rounds for node in nodes):
+            await send([out for got in await kafka.fetch(consumer) for out in readers[got.topic].receive(got, 0)])
+
+    async with kafka.consumers(broker, filter(None, groups)) as consumers, kafka.producer(broker) as producer:
         if through_faust:
-            async with hosting(cast(list[Node], nodes), KafkaBus(consumer, producer)) as failure:
+            async with hosting(cast(list[Node], nodes), KafkaBus(consumers, producer)) as failure:
                 while any(len(node.ends) < rounds for node in nodes) and not failure.done():  # noqa: ASYNC110
                     await asyncio.sleep(0.2)
                 await asyncio.sleep(0.5)
         else:
-            records = [record for node in nodes for record in node.tick(0)]
-            while records or any(len(node.ends) < rounds for node in nodes):
-                for record in records:
-                    await producer.send(record.topic, record.value, partition=0)
-                records = [out for got in await kafka.fetch(consumer) for out in readers[got.topic].receive(got, 0)]
+            await send([record for node in nodes for record in node.tick(0)])
+            await asyncio.gather(*map(relay, consumers))
         await producer.flush()
     return statistics.median(np.diff(nodes[0].ends)[_WARM_UP:].tolist())
 

@@ -11,6 +11,7 @@ from eigenwatch._consensus.parcel import Consensus, Parcel, Turn, Turns, combine
 class TreeRole:
     parent: tuple[str, ...]  # empty at the root
     children: tuple[str, ...]
+    depth: int
 
     @property
     def peers(self) -> tuple[str, ...]:
@@ -28,4 +29,7 @@ def tree_roles(graph: "nx.Graph[str]") -> dict[str, Consensus]:
     """A breadth-first tree from the graph's centre, which makes it as shallow as can be."""
     root = min(nx.center(graph), key=lambda node: (-graph.degree[node], node))
     tree = nx.bfs_tree(graph, root, sort_neighbors=sorted)
-    return {node: TreeRole(tuple(tree.predecessors(node)), tuple(tree.successors(node))) for node in graph}
+    depths = nx.single_source_shortest_path_length(tree, root)
+    return {
+        node: TreeRole(tuple(tree.predecessors(node)), tuple(tree.successors(node)), depths[node]) for node in graph
+    }

@@ -3,7 +3,7 @@
 import asyncio
 import re
 from collections.abc import AsyncIterator, Awaitable, Iterable, Iterator, Mapping
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -174,6 +174,18 @@ async def consumer(broker: Broker, topics: Iterable[str], **options: Any) -> Asy
         client.assign(partitions(wanted))
         await client._client.force_metadata_update()
         yield client
+
+
+@asynccontextmanager
+async def consumers(
+    broker: Broker, groups: Iterable[Iterable[str]], **options: Any
+) -> AsyncIterator[list[AIOKafkaConsumer]]:
+    """One for each group of topics. They close side by side, since each may wait for a broker that is down."""
+    stacks = [(AsyncExitStack(), topics) for topics in groups]
+    try:
+        yield [await stack.enter_async_context(consumer(broker, topics, **options)) for stack, topics in stacks]
+    finally:
+        await asyncio.gather(*(stack.aclose() for stack, _ in stacks))
 
 
 def partitions(topics: Iterable[str]) -> list[TopicPartition]:

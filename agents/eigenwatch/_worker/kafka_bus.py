@@ -1,11 +1,12 @@
 """Faust topics on real Kafka.
 
 Faust's own consumer is built around a consumer group, which nodes have no use for: each partition has a fixed
-reader that knows its own position. So a plain aiokafka consumer fetches, and hands the records to Faust's
+reader that knows its own position. So plain aiokafka consumers fetch, and hand the records to Faust's
 conductor. That spares rebalances, commits, and the wait for a killed member's session to end.
 """
 
-from collections.abc import Awaitable
+import asyncio
+from collections.abc import Awaitable, Sequence
 from typing import Any
 
 import faust
@@ -14,7 +15,7 @@ from faust.types import TP, AppT, ChannelT, Message
 
 from eigenwatch._node.node import Node
 from eigenwatch._wire.records import Outgoing, Record
-from eigenwatch._worker.kafka import partitions, send
+from eigenwatch._worker.kafka import send
 
 
 class _WholeRecord(faust.Schema):  # type: ignore[type-arg]
@@ -28,8 +29,9 @@ class _WholeRecord(faust.Schema):  # type: ignore[type-arg]
 
 
 class KafkaBus:
-    def __init__(self, consumer: AIOKafkaConsumer, producer: AIOKafkaProducer) -> None:
-        self._consumer = consumer
+    def __init__(self, consumers: Sequence[AIOKafkaConsumer], producer: AIOKafkaProducer) -> None:
+        self._consumers = consumers
+        self._readers = {place.topic: consumer for consumer in consumers for place in consumer.assignment()}
         self._producer = producer
         self._adjusted: dict[str, tuple[bool, int]] = {}
 
@@ -37,9 +39,17 @@ class KafkaBus:
         return app.topic(*node.topics, schema=_WholeRecord(), acks=False)
 
     async def pump(self, app: faust.App) -> None:
-        await app.topics.on_partitions_assigned({TP(*partition) for partition in self._consumer.assignment()})
+        await app.topics.on_partitions_assigned({TP(topic, 0) for topic in self._readers})
+        pumps = [asyncio.ensure_future(self._pump(app, consumer)) for consumer in self._consumers]
+        try:
+            await asyncio.gather(*pumps)
+        finally:
+            for pump in pumps:
+                pump.cancel()
+
+    async def _pump(self, app: faust.App, consumer: AIOKafkaConsumer) -> None:
         while True:
-            for partition, records in (await self._consumer.getmany(timeout_ms=1000)).items():
+            for partition, records in (await consumer.getmany(timeout_ms=1000)).items():
                 place = TP(*partition)
                 for record in records:
                     message = Message(
@@ -52,7 +62,7 @@ class KafkaBus:
         return await send(self._producer, record)
 
     def survey(self, node: Node) -> None:
-        if (end := self._consumer.highwater(TopicPartition(node.feature_topic, 0))) is not None:
+        if (end := self._readers[node.feature_topic].highwater(TopicPartition(node.feature_topic, 0))) is not None:
             node.expect(end)
 
     def adjust(self, node: Node) -> None:
@@ -61,5 +71,6 @@ class KafkaBus:
             return
         self._adjusted[node.name] = wanted
         paused = node.idle_links | ({node.feature_topic} if node.full else set())
-        self._consumer.pause(*partitions(paused))
-        self._consumer.resume(*partitions(set(node.topics) - paused))
+        for topic in node.topics:
+            consumer = self._readers[topic]
+            (consumer.pause if topic in paused else consumer.resume)(TopicPartition(topic, 0))

@@ -1,19 +1,18 @@
 """A worker: some nodes' agents, connected to Kafka, until it is stopped."""
 
+import gc
 import logging
 import secrets
 import time
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
-from aiokafka import TopicPartition
-
 from eigenwatch._cluster import Cluster
 from eigenwatch._node.node import Node
 from eigenwatch._wire import members
 from eigenwatch._wire.records import BadRecord
 from eigenwatch._wire.state import Pieces
-from eigenwatch._worker import kafka
+from eigenwatch._worker import kafka, reach
 from eigenwatch._worker.agents import hosting
 from eigenwatch._worker.http import serving
 from eigenwatch._worker.kafka_bus import KafkaBus
@@ -26,23 +25,23 @@ _FETCH_BYTES = 8 << 20  # a backlog comes in helpings of this size
 
 async def serve(cluster: Cluster, broker: kafka.Broker, names: Sequence[str], http: tuple[str, int] | None) -> None:
     nodes, members_offset = await _restore(cluster, broker, names)
-    topics = {topic for node in nodes for topic in node.topics}
-    written = {cluster.topics.members, cluster.topics.status, cluster.topics.verdicts}
-    for name in names:
-        links = (cluster.topics.link(name, peer) for peer in cluster.neighbours[name])
-        written |= {cluster.topics.alerts(name), cluster.topics.state(name), *links}
     async with (
-        kafka.consumer(broker, topics, fetch_max_bytes=_FETCH_BYTES) as consumer,
-        kafka.producer(broker, written) as producer,
+        kafka.consumers(broker, reach.read_together(cluster, names), fetch_max_bytes=_FETCH_BYTES) as consumers,
+        kafka.producer(broker, reach.written(cluster, names)) as producer,
     ):
         # The links' ends are taken before any node says Present, so nothing of the coming epoch is passed over.
-        positions = await kafka.end_offsets(consumer, topics) | {cluster.topics.members: members_offset}
+        positions: dict[str, int] = {}
+        for consumer in consumers:
+            positions |= await kafka.end_offsets(consumer, [place.topic for place in consumer.assignment()])
+        positions[cluster.topics.members] = members_offset
         for node in nodes:
             node.expect(positions[node.feature_topic])
             positions[node.feature_topic] = node.first_offset
-        for topic, offset in positions.items():
-            consumer.seek(TopicPartition(topic, 0), offset)
-        async with serving(cluster, nodes, http), hosting(nodes, KafkaBus(consumer, producer)) as failure:
+        for consumer in consumers:
+            for place in consumer.assignment():
+                consumer.seek(place, positions[place.topic])
+        async with serving(cluster, nodes, http), hosting(nodes, KafkaBus(consumers, producer)) as failure:
+            gc.freeze()  # or each full collection would walk the libraries, and hold up a round
             log.info("hosting %d of the %d nodes of cluster %s", len(nodes), len(cluster.nodes), cluster.name)
             await failure
 

@@ -1,20 +1,18 @@
 """The least that each role must be allowed on a cluster's topics. Read and Write each imply Describe."""
 
 from collections.abc import Iterable, Sequence
+from itertools import chain
 
 from eigenwatch._cluster import Cluster
+from eigenwatch._worker import reach
 from eigenwatch_tools.cluster.topic_setup import topic_settings
 
 Grants = dict[str, list[str]]  # topics or groups by Kafka's name for the operation
 
 
 def for_worker(cluster: Cluster, nodes: Sequence[str]) -> Grants:
-    topics = cluster.topics
-    links = [(node, peer) for node in nodes for peer in cluster.neighbours[node]]
-    both_ways = [topics.members, *map(topics.state, nodes)]
-    reads = [*map(topics.features, nodes), *(topics.link(peer, node) for node, peer in links)]
-    writes = [*(topics.link(*link) for link in links), *map(topics.alerts, nodes), topics.verdicts, topics.status]
-    return _grants(Read=reads + both_ways, Write=writes + both_ways)
+    reads = chain(map(cluster.topics.state, nodes), *reach.read_together(cluster, nodes))
+    return _grants(Read=reads, Write=reach.written(cluster, nodes))
 
 
 def for_init(cluster: Cluster) -> Grants:
