@@ -140,6 +140,18 @@ def _upper_quantile(values: Array, rate: float) -> float:
     return float(quantile + excess * np.log(anchor / rate))
 
 
+@shared
+def _scores(sums: Array, distances: Array, borne_out: Array, thresholds: Array) -> tuple[Array, Array, Array, Array]:
+    """The scores at each scale; then each slot's score, taint and residual."""
+    ratios = distances / thresholds
+    # What only lingers in an average is squeezed to under 1: still ranked above normal, but no alarm.
+    lingering = np.minimum(ratios, 20.0)
+    scores = np.maximum(borne_out / thresholds, 0.999 * lingering / (1 + lingering**8) ** 0.125)
+    coordinates, squares, _ = _split(sums)
+    residual = np.sqrt(np.maximum(squares[0] - np.sum(coordinates[0] ** 2, axis=1), 0.0))
+    return scores, scores.max(axis=1), ratios.max(axis=1), residual
+
+
 class AdaptiveJudge:
     def __init__(self, scaler: Scaler, metric: Metric, thresholds: Array, recent: Array) -> None:
         self._scaler = scaler
@@ -158,13 +170,10 @@ class AdaptiveJudge:
         averages = self._offered[:, : len(batch)]
         self._averages = averages[:, -1]
         distances, borne_out = self._metric.distances(sums)
-        ratios = distances / self._thresholds
-        # What only lingers in an average is squeezed to under 1: still ranked above normal, but no alarm.
-        lingering = np.minimum(ratios, 20.0)
-        scores = np.maximum(borne_out / self._thresholds, 0.999 * lingering / (1 + lingering**8) ** 0.125)
-        coordinates, squares, _ = _split(sums)
+        scores, score, taint, residual = _scores(sums, distances, borne_out, self._thresholds)
 
         def explain(row: int) -> Evidence:
+            coordinates, squares, _ = _split(sums)
             scale = int(scores[row].argmax())
             shares, expected = self._blame(scale, averages[scale, row], coordinates[scale, row], squares[scale, row])
             return Evidence(
@@ -176,9 +185,7 @@ class AdaptiveJudge:
                 averages=self._scaler.invert(averages[scale, row]) if scale else None,
             )
 
-        residual = np.sqrt(np.maximum(squares[0] - np.sum(coordinates[0] ** 2, axis=1), 0.0))
-        dimension = self._metric.rows.shape[1]
-        return Verdicts(batch, dimension, residual, scores.max(axis=1), distances, ratios.max(axis=1), explain)
+        return Verdicts(batch, self._metric.rows.shape[1], residual, score, distances, taint, explain)
 
     def _blame(self, scale: int, own: Array, coordinates: Array, square: float) -> tuple[Array, Array]:
         """Expected is what the strong components explain. A full projection would explain the anomaly away too."""

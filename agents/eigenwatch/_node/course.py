@@ -62,7 +62,7 @@ class Course:
                 # A round now and then, even with no data, is how the nodes notice that one is gone.
                 reply = Signal.HURRY if self._feed.now - last_round >= self._cluster.settings.heartbeat else None
                 continue
-            least = np.append(offer.least, not self._wants_to_save())
+            least = np.concatenate([offer.least, [not self._wants_to_save()]])
             total = yield from self.role.all_reduce(Parcel(offer.sums, offer.rows, least))
             self._save_agreed |= not total.least[-1]
             self._vitals.rounds += 1

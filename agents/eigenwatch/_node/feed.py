@@ -159,7 +159,8 @@ class Feed:
         """A slot that was given up on gets its time from the last one that had any."""
         self.slots_taken += len(batch)
         self.filled_values += int(np.isnan(batch.values).sum())
-        if (unknown := np.isnan(batch.times)).any():
+        unknown = np.isnan(batch.times)
+        if unknown.any() and not (unknown.all() and math.isnan(self._last_time[1])):
             slots, times = np.append(self._last_time[0], batch.slots), np.append(self._last_time[1], batch.times)
             known = np.maximum.accumulate(np.where(unknown, 0, np.arange(1, len(slots))))
             guesses = np.minimum(times[known] + (batch.slots - slots[known]) * self._slot_length, LAST_TIME)

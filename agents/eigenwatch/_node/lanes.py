@@ -17,7 +17,9 @@ from eigenwatch._subspace.exchange import Exchange
 T = TypeVar("T")
 U = TypeVar("U")
 
-_HELPING = 20_000  # numbers that the slow lane may add to a round while new slots are waiting on rounds
+# While new slots wait on rounds, the slow lane adds only a helping of its numbers to each.
+_HELPING = 7_000
+_MOST_HELPINGS = 14  # for one sum, or it would outlast the hop
 
 
 class Signal(enum.Enum):
@@ -60,8 +62,11 @@ class _Runner:
         return self.result
 
 
-def alongside(fast: Lane[T], slow: Exchange[U]) -> Lane[tuple[T, U]]:
-    """Run both to their ends. Neither waits for the other, and neither's result depends on the other's pace."""
+def alongside(fast: Lane[T], slow: Exchange[U], *, behind: bool) -> Lane[tuple[T, U]]:
+    """Run both to their ends. Neither waits for the other, and neither's result depends on the other's pace.
+
+    A cluster that is `behind` needs few rounds more than short ones. All nodes must say the same.
+    """
     first, second = _Runner(fast), _Runner(lane_of(slow))
     summed: list[Array] = []  # the helpings of the slow lane's present offer so far
     while isinstance(second.offer, Parcel):
@@ -69,7 +74,8 @@ def alongside(fast: Lane[T], slow: Exchange[U]) -> Lane[tuple[T, U]]:
             first.resume(Signal.HURRY)
             continue
         done = sum(map(len, summed))
-        helping = second.offer.sums[done : None if first.offer is None else done + _HELPING]
+        size = max(_HELPING, len(second.offer.sums) // _MOST_HELPINGS + 1)
+        helping = second.offer.sums[done : None if behind or first.offer is None else done + size]
         offer = first.offer or Parcel()
         total = yield Parcel(np.concatenate([offer.sums, helping]), offer.rows, offer.least)
         if first.offer is not None:

@@ -46,10 +46,10 @@ class MissingData:
         self, batch: Batch, completed: Array, filled: Integers, window: Separation, announcer: Announcer
     ) -> None:
         """`filled` counts each slot's missing values over all nodes."""
-        skipped = np.diff(batch.slots, prepend=self.next_slot - 1) - 1
-        self.next_slot = int(batch.slots[-1]) + 1
-        if self.open is None and not filled.any() and not skipped.any():
+        expected, self.next_slot = self.next_slot, int(batch.slots[-1]) + 1
+        if self.open is None and self.next_slot == expected + len(batch) and not filled.any():
             return
+        skipped = np.diff(batch.slots, prepend=expected - 1) - 1
         for row, slot in enumerate(batch.slots.tolist()):
             if skipped[row] or filled[row]:
                 if self.open is None:

@@ -74,6 +74,7 @@ class Monitor:
         self._feed = feed
         self._emit = emit
         self._announcer = Announcer(owners, emit)
+        self._behind = False  # the last hop's slots were all there at once
 
     def run(self) -> Lane[None]:
         known = yield from self.learn()
@@ -117,8 +118,9 @@ class Monitor:
             refit = yield from lane_of(self._refit(known))
         else:
             judged, (known.separation, refit) = yield from alongside(
-                self._judge_at_once(known, judge), self._study(known)
+                self._judge_at_once(known, judge), self._study(known), behind=self._behind
             )
+            self._behind = len(judged) == 1
             for part in judged:
                 self._remember(known, part.arrived.completed, ~part.inside | (part.verdicts.score <= 1))
         if judged and self._settings.baseline == "rolling":

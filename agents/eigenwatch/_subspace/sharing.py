@@ -43,4 +43,4 @@ def _same(first: Any, second: Any) -> bool:
         return bool(first == second)
     if first.shape != second.shape:
         return False
-    return not first.size or bool(first.item(-1) == second.item(-1) and np.array_equal(first, second))
+    return not first.size or bool(first.item(-1) == second.item(-1) and (first == second).all())

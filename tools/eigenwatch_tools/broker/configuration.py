@@ -7,7 +7,7 @@ HOST = "127.0.0.1"
 
 # The quick compiler and the serial collector start soonest and leave the cores to the nodes.
 JAVA_OPTIONS = (
-    "-Xms128m",
+    "-Xms512m",  # a smaller start brings full collections, each of which holds up a round
     "-Xmx512m",
     "-XX:+UseSerialGC",
     "-XX:TieredStopAtLevel=1",
