@@ -50,6 +50,14 @@ def test_it_is_barriers_that_keep_a_save_from_overtaking_its_alerts(monkeypatch)
         crash_while_alerts_are_slow()
 
 
+@pytest.mark.parametrize("moment", [10, 31, 54, 57, 88])
+def test_a_node_that_is_back_just_within_the_timeout_changes_no_alert(moment):
+    world = World(small_cluster(graph="path"))
+    feed(world, traffic())
+    world.at(moment, world.crash, "n1", TIMEOUT - 0.5)
+    checks.require_central_alerts(world.run(), traffic())
+
+
 @pytest.mark.parametrize("outage", [0.6 * TIMEOUT, TIMEOUT, 3 * TIMEOUT])
 def test_an_outage_in_the_middle_of_a_roll_call_counts_against_nobody(outage):
     world = World(small_cluster())
