@@ -63,3 +63,14 @@ def test_the_basis_stays_bounded_on_a_flat_spectrum():
         found, _ = solve(solver, data[end - 400 : end], 3, new_slots=20)
         assert solver.basis.shape[1] <= 96
     assert_leading(found, data[-400:], 3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rounding_does_not_build_up_over_windows_shorter_than_the_features(seed):
+    random = np.random.default_rng(seed)
+    data = random.poisson(random.gamma(0.5, 10, 79), (68, 79)).astype(float)
+    solver = cold("block", 79)
+    for end in range(8, 68):
+        found, _ = solve(solver, data[end - 8 : end], 16, new_slots=1)
+        assert_leading(found, data[end - 8 : end], 7)
+        assert solver._projections == pytest.approx(data[end - 8 : end] @ solver.basis, abs=1e-11)

@@ -209,4 +209,7 @@ def _extension(gram: Array, size: int) -> Array:
     inside = old.T @ gram[:size, size:] * unit
     values, vectors = _eigen(gram[size:, size:] * np.outer(unit, unit) - inside.T @ inside)
     new = vectors[:, values > _DEPENDENT] / np.sqrt(values[values > _DEPENDENT])
+    # Only rounding gives an added vector a part inside the basis. Where that part is the larger, taking it out
+    # would magnify the error of the remembered projections, window after window.
+    new = new[:, np.sum((inside @ new) ** 2, axis=0) < 1]
     return np.block([[old, -old @ inside @ new], [np.zeros((len(unit), old.shape[1])), unit[:, None] * new]])
