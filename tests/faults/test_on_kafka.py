@@ -143,21 +143,21 @@ def test_a_large_worker_moves_to_spare_links_and_stops_soon_with_no_broker(java_
     data[260:265, 7] += 60
     data[460:465, 7] += 60
     names = ",".join(f"f{column}" for column in range(20))
-    with LocalBroker(tmp_path / "kafka") as broker:
-        with LiveCluster(broker.address, tmp_path, "--features", names, *SETTINGS, "--node-timeout", "8s") as cluster:
-            hub, *rest = cluster.owners
-            worker, hub_worker = cluster.start("node", *rest), cluster.start("node", hub)
-            wait_until(lambda: [status["members"] for status in cluster.statuses().values()] == [20] * 20)
-            cluster.feed(data, 0, 400)
-            wait_until(lambda: len(cluster.alerts(state="firing", start_slot=260)) == 20)
-            hub_worker.kill()
-            cluster.feed(data, 400, 600)
-            wait_until(lambda: len(cluster.alerts(state="firing", start_slot=460)) == 19)
-            caught = max(cluster.alerts(state="firing", start_slot=460), key=lambda alert: alert["share"])
-            assert caught["features"][0]["name"] == "f7"
-            broker.kill()
-            worker.terminate()
-            assert worker.wait(15) == 0
+    options = ("--features", names, *SETTINGS, "--node-timeout", "8s")
+    with LocalBroker(tmp_path / "kafka") as broker, LiveCluster(broker.address, tmp_path, *options) as cluster:
+        hub, *rest = cluster.owners
+        worker, hub_worker = cluster.start("node", *rest), cluster.start("node", hub)
+        wait_until(lambda: [status["members"] for status in cluster.statuses().values()] == [20] * 20)
+        cluster.feed(data, 0, 400)
+        wait_until(lambda: len(cluster.alerts(state="firing", start_slot=260)) == 20)
+        hub_worker.kill()
+        cluster.feed(data, 400, 600)
+        wait_until(lambda: len(cluster.alerts(state="firing", start_slot=460)) == 19)
+        caught = max(cluster.alerts(state="firing", start_slot=460), key=lambda alert: alert["share"])
+        assert caught["features"][0]["name"] == "f7"
+        broker.kill()
+        worker.terminate()
+        assert worker.wait(15) == 0
 
 
 def test_bad_feeds_and_junk_on_every_topic_stall_nothing(kafka, tmp_path):
