@@ -201,6 +201,7 @@ def test_a_browser_draws_every_kind_of_incident_and_keeps_names_as_text(tmp_path
     assert {"above", "below"} <= set(page.classes("path"))
     assert MARKUP[:21] + "…" in page.texts  # Its row of the heat map.
     assert {"2023-11-14 22:13:40", "900", "12.5", "threshold"} <= set(page.texts)
+    assert any("Slots 20 to 29 " in text for text in page.texts)  # `end_slot` is one past the last.
     assert "NaN" not in page.main
 
 

@@ -30,7 +30,7 @@ function drawIncidentBody(incident) {
 
 function describeVerdict(incident) {
   const figures = { residual: incident.residual, threshold: incident.threshold, ESD: incident.esd, θmax: incident.theta_max };
-  const until = incident.end_slot === null ? "on" : `to ${formatNumber(incident.end_slot)}`;
+  const until = incident.end_slot === null ? "on" : `to ${formatNumber(incident.end_slot - 1)}`;
   return [
     `Slots ${formatNumber(incident.start_slot)} ${until}`,
     ...Object.entries(figures).filter(([, value]) => value !== null).map(([name, value]) => `${name} ${formatNumber(value)}`),
