@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from eigenwatch._detect.quantiles import upper_quantile
 from eigenwatch._detect.scaling import Scaler
 from eigenwatch._detect.smoothing import last_averages, moving_averages
 from eigenwatch_tools.traces import ReadOptions, open_trace
@@ -26,6 +27,15 @@ def test_moving_averages_match_the_recurrence(count):
             average, from_zero = ((1 - weight) * before + weight * row for before in (average, from_zero))
             assert value == pytest.approx(average, abs=1e-12)
         assert last[scale] == pytest.approx(from_zero, abs=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_upper_quantile_is_numpys_whatever_the_ties_and_cycles(seed):
+    rng = np.random.default_rng(seed)
+    values = rng.exponential(size=rng.integers(2000, 9000)).round(rng.integers(0, 6))
+    values[:: rng.choice([2, 31, 31, 1000])] += 50  # 31 misleads the sample
+    rate = rng.choice([0.01, 0.05, 0.5, 0.99])
+    assert upper_quantile(values, rate) == pytest.approx(np.quantile(values, 1 - rate), rel=1e-12)
 
 
 def test_robust_scaling_is_the_inverse_hyperbolic_sine():

@@ -14,6 +14,7 @@ import numpy as np
 
 from eigenwatch._arrays import Array
 from eigenwatch._detect.batch import Batch
+from eigenwatch._detect.quantiles import upper_quantile
 from eigenwatch._detect.scaling import Scaler
 from eigenwatch._detect.smoothing import last_averages, moving_averages
 from eigenwatch._detect.verdicts import TIE_MARGIN, Evidence, Verdicts
@@ -27,7 +28,6 @@ DIMENSION = 8
 
 _RIDGE = 0.01  # of the mean variance: no direction counts as quieter than this
 _PERSISTENCE = 2.5  # an average alarms in full only while the next faster one still shows 1/2.5 of its shift
-_TAIL = 20  # samples that a quantile needs beyond it; with fewer, the tail is extrapolated
 _CAUTION = 1.2  # the margin on a quantile, times the root of the number of independent values behind it
 _AIM = 0.85  # of the rate asked: new slots pass an estimated quantile a little more often than it says
 _DOUBT = 10.0  # mean variances: a component this strong is trusted with half of what it explains
@@ -122,22 +122,11 @@ def held_out_distances(data: Array, rows: Array, features: int, solver: str) -> 
 def set_thresholds(distances: Array, rate: float) -> Array:
     """One for each scale, such that any of them is passed in `rate` of these slots."""
     scales = np.ascontiguousarray(distances.T)
-    alone = np.array([_upper_quantile(scale, rate) for scale in scales])
+    alone = np.array([upper_quantile(scale, rate) for scale in scales])
     # A slow average has few independent values, so its quantile is doubtful and gets a wider margin.
     alone *= 1 + _CAUTION / np.sqrt(len(distances) * np.array(WEIGHTS))
-    together = alone * _upper_quantile((scales / alone[:, None]).max(axis=0), _AIM * rate)
+    together = alone * upper_quantile((scales / alone[:, None]).max(axis=0), _AIM * rate)
     return np.maximum(together * TIE_MARGIN, 1.0)  # under one deviation from normal is never an alarm
-
-
-def _upper_quantile(values: Array, rate: float) -> float:
-    anchor = max(rate, min(_TAIL / len(values), 0.1))
-    rank, between = divmod((1 - anchor) * (len(values) - 1), 1)
-    tail = np.partition(values, int(rank))[int(rank) :]
-    quantile = tail[0] + between * (tail[1:].min(initial=tail.max()) - tail[0])
-    if anchor == rate:
-        return float(quantile)
-    excess = np.maximum(tail - quantile, 0.0).sum() / len(values) / anchor
-    return float(quantile + excess * np.log(anchor / rate))
 
 
 @shared
