@@ -67,6 +67,19 @@ def test_an_outage_in_the_middle_of_a_roll_call_counts_against_nobody(outage):
     checks.require_central_alerts(world.run(), traffic())
 
 
+@pytest.mark.parametrize("roll_calls_missed", [1, 3])
+def test_a_node_that_returns_knowing_no_later_epoch_still_joins(roll_calls_missed):
+    """Compaction keeps each key's last record, and that may be junk."""
+    world = World(small_cluster())
+    feed(world, traffic())
+    world.at(35, world.crash, "n2", 45)
+    for moment in range(1, roll_calls_missed):
+        world.at(55 + 3 * moment, world.crash, "n1", 0)
+    compacted = world.network.compacted
+    world.at(79, setattr, world.network, "compacted", lambda topic: [] if topic == "sim.members" else compacted(topic))
+    checks.require_everyone_back(world.run(), SLOTS)
+
+
 def resolved_for_want_of_data():
     """A flood on n0 alone, whose collector then stalls. Its slots come too late, and just before a crash."""
     data = flooded(1, 300, 5, [])

@@ -23,6 +23,7 @@ FOUND = {
     19: "an incident that was resolved before a regrouping stayed open, and hid the next flood",
     246: "a hole was given up on while its record lay unread in a paused topic",
     491: "a restarted node counted its neighbour's sound records as bad",
+    3660: "a node that returned with a stale epoch went on alone for good",
 }
 
 

@@ -6,6 +6,7 @@
    once those that it still expects have been silent for the node timeout. Silence counts only while the broker
    is known to work, so a node that hears nothing repeats its Present, and discounts the time that this takes.
 4. Those that answered before the end are the epoch's view. A node that finds itself left out begins again at 1.
+5. So does a node that reads a Present from outside its view, since the sender may not know that its epoch is past.
 """
 
 from collections.abc import Callable, Mapping
@@ -21,6 +22,9 @@ from eigenwatch.errors import RunError
 class View:
     epoch: int
     present: Mapping[str, Present]
+
+    def includes(self, node: str, incarnation: int) -> bool:
+        return node in self.present and self.present[node].incarnation == incarnation
 
 
 class RollCall:
@@ -67,6 +71,10 @@ class RollCall:
             self._open(message.epoch, now, all_alive_at)
         if message.epoch == self._epoch and self._present is not None:
             self._note(self._present, message, now)
+        elif self.view is not None and not self.view.includes(message.node, message.incarnation):
+            self.call(now, all_alive_at)
+            assert self._silent_since is not None
+            self._silent_since[message.node] = now
 
     def tick(self, now: float) -> None:
         if self._present is None or self._earliest_close is None or self._unheard_since is not None:
@@ -120,6 +128,5 @@ class RollCall:
     def _close(self, present: dict[str, Present], now: float) -> None:
         self.view = View(self._epoch, present)
         self._present = self._silent_since = self._earliest_close = self._unheard_since = None
-        own = present.get(self._name)
-        if own is None or own.incarnation != self._incarnation or self._answered > self._epoch:
+        if not self.view.includes(self._name, self._incarnation) or self._answered > self._epoch:
             self.call(now, now)
