@@ -56,6 +56,11 @@ def require_caught(world, flood):
         assert caught, f"{name} missed the flood at slot {flood}: it has {spans}"
 
 
+def first_judged_slot(world):
+    verdicts = world.stored(world.cluster.topics.verdicts)
+    return min(record["slot"][0] for record in verdicts if record["type"] == "scores")
+
+
 def _is_blind(world, node):
     """A lone feature leaves no residual, and neither does a variance rule that keeps every component."""
     features = sum(len(world.cluster.owners[name]) for name in node._course.part)

@@ -85,7 +85,9 @@ def _absence(world, data, rng):
 def _flawed_feeds(world, data, rng):
     gap = _feed_with_flaws(world, data, rng, clock_error=rng.choice([-(10**6), 10**7]))
     world.run()
-    checks.require_caught(world, _FLOODS[-1] + gap)
+    # Where every feed is lost for long, training reaches the first flood, and learns that floods are normal.
+    if checks.first_judged_slot(world) <= _FLOODS[0] + gap:
+        checks.require_caught(world, _FLOODS[-1] + gap)
     checks.require_everyone_back(world, SLOTS + gap)
 
 
