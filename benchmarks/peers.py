@@ -10,7 +10,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from eigenwatch._arrays import Array
+from eigenwatch._values.arrays import Array
 
 SMOOTHING = 0.2  # the newest score's weight
 

@@ -9,14 +9,13 @@ import pytest
 from eigenwatch_tools.broker import LocalBroker, missing_programs
 
 _SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
-_NO_SHARED_DATA = "the public data sets are not in ../shared/data"
 
 
 @pytest.fixture(scope="session")
 def shared_data() -> Path:
-    """Public data sets beside the checkout. They are no part of the project, so even CI may lack them."""
+    """Public data sets beside the checkout. They are no part of the project."""
     if not _SHARED_DATA.is_dir():
-        pytest.skip(_NO_SHARED_DATA)
+        pytest.skip("the public data sets are not in ../shared/data")
     return _SHARED_DATA
 
 
@@ -61,6 +60,5 @@ def _fail_if_skipped_in_ci(report: pytest.TestReport | pytest.CollectReport) -> 
     if os.environ.get("CI") != "true" or not report.skipped or hasattr(report, "wasxfail"):
         return
     _, _, reason = report.longrepr
-    if _NO_SHARED_DATA not in reason:
-        report.outcome = "failed"
-        report.longrepr = f"No test may skip in CI. {reason}"
+    report.outcome = "failed"
+    report.longrepr = f"No test may skip in CI. {reason}"

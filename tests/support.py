@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from eigenwatch._node.central import run_central
-from eigenwatch._node.events import Alert, Scores
+from eigenwatch._monitor.central import run_central
+from eigenwatch._values.events import Alert, Scores
 from eigenwatch_tools.cluster.planning import plan
 
 COMMAND = [sys.executable, "-m", "eigenwatch_tools"]

@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.detection.peer_scores import peer_scores
 from benchmarks.detection.series import Series
 from benchmarks.peers import Peer, smoothed
-from eigenwatch._arrays import Array
+from eigenwatch._values.arrays import Array
 from eigenwatch_tools.cluster.planning import plan_for_trace
 from eigenwatch_tools.evaluation.curves import Curves, curves_of
 from eigenwatch_tools.evaluation.judging import judge

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.peers import Peer
-from eigenwatch._arrays import Array
+from eigenwatch._values.arrays import Array
 from eigenwatch.errors import InputError
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import orjson
 
-from eigenwatch._arrays import Array
+from eigenwatch._values.arrays import Array
 from eigenwatch.errors import InputError
 from eigenwatch_tools.cluster.small_files import read_text
 from eigenwatch_tools.logs import note

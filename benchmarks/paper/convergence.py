@@ -12,8 +12,8 @@ from benchmarks.paper.findings import Findings, Row
 from benchmarks.paper.inputs import MINUTE, Inputs
 from benchmarks.paper.plotting import ESD_COLOUR, THIRD_COLOUR, VARIANCE_COLOUR, label, panels
 from eigenwatch import Exchange, distributed_power_iteration, power_iteration, run_together
-from eigenwatch._arrays import Array
 from eigenwatch._subspace.exchange import counted
+from eigenwatch._values.arrays import Array
 
 T = TypeVar("T")
 

@@ -12,10 +12,10 @@ from benchmarks.paper.inputs import Inputs
 from benchmarks.paper.plotting import ESD_COLOUR, NEUTRAL_COLOUR, THIRD_COLOUR, label, panels
 from benchmarks.paper.timing import cpu_seconds
 from eigenwatch import distributed_residual, projection_residual
-from eigenwatch._arrays import Array
 from eigenwatch._consensus import topology
 from eigenwatch._consensus.in_memory import Traffic, run_roles
-from eigenwatch._consensus.parcel import Consensus, Parcel, Turns
+from eigenwatch._consensus.payload import Consensus, Payload, Turns
+from eigenwatch._values.arrays import Array
 
 _DIMENSION = 8  # the paper's ESD on Kyoto; its table names none
 
@@ -49,12 +49,12 @@ class _MeteredRole:
     def peers(self) -> tuple[str, ...]:
         return self.role.peers
 
-    def all_reduce(self, own: Parcel) -> Turns:
+    def all_reduce(self, own: Payload) -> Turns:
         turns = self.role.all_reduce(own)
         try:
             turn = next(turns)
             while True:
-                self.sent[self.name] += len(turn.to) * turn.parcel.sums.nbytes
+                self.sent[self.name] += len(turn.to) * turn.payload.sums.nbytes
                 turn = turns.send((yield turn))
         except StopIteration as stop:
             return stop.value

@@ -3,8 +3,8 @@
 import numpy as np
 
 from eigenwatch import get_esd_d, projection_residual, run_alone, variance_dimension
-from eigenwatch._arrays import Array
 from eigenwatch._subspace.esd import principal_components
+from eigenwatch._values.arrays import Array
 
 FALSE_ALARM_RATE = 0.01
 

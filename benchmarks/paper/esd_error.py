@@ -10,7 +10,7 @@ from benchmarks.paper.findings import Findings, Row
 from benchmarks.paper.inputs import MINUTE, Inputs
 from benchmarks.paper.plotting import ESD_COLOUR, NEUTRAL_COLOUR, THIRD_COLOUR, label, panels
 from eigenwatch import get_esd
-from eigenwatch._arrays import Array
+from eigenwatch._values.arrays import Array
 
 _EPSILON, _MAX_DIMENSION = 1e-3, 16  # the product's defaults
 _STRICT_EPSILON = 1e-9

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 import numpy as np
 
-from eigenwatch._arrays import Array
+from eigenwatch._values.arrays import Array
 from eigenwatch.errors import InputError
 from eigenwatch_tools.traces import KyotoSlots, ReadOptions, open_trace, read_kyoto
 

@@ -10,7 +10,7 @@ from benchmarks.paper.detection import NormalSubspace, percent_over_threshold, r
 from benchmarks.paper.findings import Findings, Row
 from benchmarks.paper.inputs import Inputs
 from benchmarks.paper.plotting import ESD_COLOUR, NEUTRAL_COLOUR, THIRD_COLOUR, VARIANCE_COLOUR, label, panels
-from eigenwatch._arrays import Array
+from eigenwatch._values.arrays import Array
 
 _SHOWN_COMPONENTS = (2, 9)  # the two that the paper plots
 _SLOT_AXIS = "5-minute slot"

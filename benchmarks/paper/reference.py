@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eigenwatch._arrays import Array
+from eigenwatch._values.arrays import Array
 
 
 def covariance(slots: Array) -> Array:

@@ -11,7 +11,7 @@ from benchmarks.paper.findings import Findings, Row
 from benchmarks.paper.inputs import MINUTE, Inputs
 from benchmarks.paper.plotting import ESD_COLOUR, NEUTRAL_COLOUR, VARIANCE_COLOUR, label, panels
 from eigenwatch import get_esd
-from eigenwatch._arrays import Array
+from eigenwatch._values.arrays import Array
 
 _STRONG = 8
 _VARIANCES = np.append(64 * 0.6 ** np.arange(_STRONG), np.full(12, 0.01))

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from eigenwatch._arrays import Array
+from eigenwatch._values.arrays import Array
 
 _LEAST_SECONDS = 0.01  # far above the clock's resolution
 

@@ -13,14 +13,15 @@ import numpy as np
 from aiokafka import AIOKafkaConsumer
 
 from benchmarks.speed.figures import Figure
-from eigenwatch._cluster import Cluster
+from eigenwatch._config import node_topics
+from eigenwatch._config.cluster import Cluster
 from eigenwatch._consensus import topology
-from eigenwatch._consensus.parcel import Parcel, Turn
+from eigenwatch._consensus.payload import Payload, Turn
+from eigenwatch._kafka import clients as kafka
 from eigenwatch._node.links import Links
 from eigenwatch._node.node import Node
-from eigenwatch._node.vitals import Vitals
+from eigenwatch._values.status import Status
 from eigenwatch._wire.records import Outgoing, Record
-from eigenwatch._worker import kafka, reach
 from eigenwatch._worker.agents import hosting
 from eigenwatch._worker.kafka_bus import KafkaBus
 from eigenwatch_tools.cluster.planning import plan
@@ -37,7 +38,7 @@ class _Summer:
     full, epoch = False, 0
 
     def __init__(self, cluster: Cluster, name: str, rounds: int) -> None:
-        self.name, self.vitals, self.feature_topic = name, Vitals(name), cluster.topics.features(name)
+        self.name, self.status, self.feature_topic = name, Status(name), cluster.topics.features(name)
         self._role = topology.roles("tree", cluster.nodes, cluster.edges)[name]
         self._links, self._status = Links(cluster, name), cluster.topics.status
         self.topics = [self.feature_topic, *(t for t, peer in self._links.topics.items() if peer in self._role.peers)]
@@ -46,9 +47,9 @@ class _Summer:
         self._turns = self._sum(rounds)
         self._turn: Turn | None = next(self._turns)
 
-    def _sum(self, rounds: int) -> Generator[Turn, list[Parcel], None]:
+    def _sum(self, rounds: int) -> Generator[Turn, list[Payload], None]:
         for _ in range(rounds):
-            yield from self._role.all_reduce(Parcel(np.ones(_NUMBERS)))
+            yield from self._role.all_reduce(Payload(np.ones(_NUMBERS)))
             self.ends.append(time.monotonic())
 
     def receive(self, record: Record, now: float) -> list[Outgoing]:
@@ -57,10 +58,10 @@ class _Summer:
 
     def tick(self, now: float) -> list[Outgoing]:
         records = []
-        while self._turn and (parcels := self._links.take(self._turn.awaiting)) is not None:
+        while self._turn and (payloads := self._links.take(self._turn.awaiting)) is not None:
             try:
-                self._turn = self._turns.send(parcels)
-                records += self._links.send(self._turn.parcel, self._turn.to)
+                self._turn = self._turns.send(payloads)
+                records += self._links.send(self._turn.payload, self._turn.to)
             except StopIteration:
                 self._turn = None
         return records
@@ -68,14 +69,14 @@ class _Summer:
     def expect(self, offset: int) -> None:
         """It reads no features."""
 
-    def status(self) -> Outgoing:
+    def status_record(self) -> Outgoing:
         return Outgoing(self._status, b"{}", self.name.encode())
 
 
 async def _host(cluster: Cluster, address: str, shard: int, rounds: int, through_faust: bool) -> float:
     nodes = [_Summer(cluster, name, rounds) for name in cluster.nodes[shard::2]]
     readers, broker = {topic: node for node in nodes for topic in node.topics}, kafka.Broker(address)
-    groups = [readers.keys() & group for group in reach.read_together(cluster, cluster.nodes[shard::2])]
+    groups = [readers.keys() & group for group in node_topics.read_together(cluster, cluster.nodes[shard::2])]
 
     async def send(records: list[Outgoing]) -> None:
         for record in records:

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from eigenwatch._arrays import Integers
+from eigenwatch._values.arrays import Integers
 
 PACKETS_PER_SECOND = 475_000
 

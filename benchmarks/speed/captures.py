@@ -16,7 +16,7 @@ import numpy as np
 
 from benchmarks.speed import backbone
 from benchmarks.speed.figures import Figure
-from eigenwatch._arrays import Array
+from eigenwatch._values.arrays import Array
 from eigenwatch_tools.traces import ReadOptions, open_trace
 
 _PACKETS, _QUICK_PACKETS = 10_000_000, 500_000

@@ -14,10 +14,10 @@ import numpy as np
 
 from benchmarks.speed import traffic
 from benchmarks.speed.figures import Figure
-from eigenwatch._arrays import Array
-from eigenwatch._cluster import Cluster
+from eigenwatch._config.cluster import Cluster
+from eigenwatch._kafka import clients as kafka
+from eigenwatch._values.arrays import Array
 from eigenwatch._wire.records import load
-from eigenwatch._worker import kafka
 from eigenwatch_tools.alerts.following import Progress
 from eigenwatch_tools.broker.tether import TetheredProcess
 from eigenwatch_tools.cluster.config_file import write_config

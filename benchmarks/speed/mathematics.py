@@ -11,7 +11,6 @@ from benchmarks import peers
 from benchmarks.speed import traffic
 from benchmarks.speed.figures import Figure
 from eigenwatch import Separation, run_alone
-from eigenwatch._arrays import Array
 from eigenwatch._consensus import topology
 from eigenwatch._consensus.gossip import gossip_roles
 from eigenwatch._consensus.in_memory import Traffic, run_roles
@@ -19,6 +18,7 @@ from eigenwatch._consensus.tree import tree_roles
 from eigenwatch._subspace.angles import separate
 from eigenwatch._subspace.esd import make_solver, principal_components, until_stop
 from eigenwatch._subspace.exchange import counted, sum_all
+from eigenwatch._values.arrays import Array
 from eigenwatch_tools.cluster.planning import plan, plan_for_trace
 from eigenwatch_tools.replay import rows_of
 from eigenwatch_tools.runs import in_process

@@ -55,7 +55,7 @@ def _cost(count: int) -> tuple[float, float]:
             record = queue.popleft()
             for node in readers.get(record.topic, ()):
                 queue += node.receive(Record(record.topic, 0, record.value, record.key), 0.0)
-        return sum(node.vitals.link_bytes for node in nodes)
+        return sum(node.status.link_bytes for node in nodes)
 
     def features(start: int, stop: int) -> list[Outgoing]:
         columns = np.split(slots[start:stop], count, axis=1)
@@ -67,7 +67,7 @@ def _cost(count: int) -> tuple[float, float]:
     deliver([record for node in nodes for record in node.tick(0.0)])
     trained = deliver(features(0, train))
     sent = deliver(features(train, len(slots))) - trained
-    assert all(node.vitals.slot == len(slots) for node in nodes)
+    assert all(node.status.slot == len(slots) for node in nodes)
     sample = nodes[:: count // 10]
     return sent / (2 * (count - 1)) / _JUDGED, float(np.mean([_size(node, cluster) for node in sample]))
 

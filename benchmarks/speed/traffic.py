@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eigenwatch._arrays import Array
+from eigenwatch._values.arrays import Array
 
 PAPER = {"train": 2400, "window": 2400, "hop": 240, "slot": 0.025}
 

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from eigenwatch._node.vitals import Vitals
+from eigenwatch._values.status import Status
 from eigenwatch._worker.http import Health
 from live import LiveCluster
 from support import eigenwatch, refusal, traffic, wait_until, write_table
@@ -55,8 +55,8 @@ def test_a_worker_reports_on_its_nodes(kafka, tmp_path):
 
 
 def test_health_means_that_rounds_go_on():
-    busy, stalled, done = Vitals("busy"), Vitals("stalled"), Vitals("done", state="finished")
-    health = Health([SimpleNamespace(vitals=vitals) for vitals in (busy, stalled, done)], patience=10)
+    busy, stalled, done = Status("busy"), Status("stalled"), Status("done", state="finished")
+    health = Health([SimpleNamespace(status=status) for status in (busy, stalled, done)], patience=10)
     assert health.stuck(0) == health.stuck(9) == []
     busy.rounds += 1
     assert health.stuck(11) == ["stalled"]

@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from eigenwatch._consensus.parcel import Parcel
+from eigenwatch._config.topics import token
+from eigenwatch._consensus.payload import Payload
 from eigenwatch._wire import features, links
 from eigenwatch._wire.records import BadRecord
-from eigenwatch._wire.topics import token
 
 quick = settings(max_examples=200, deadline=None, derandomize=True)
 json_values = st.recursive(
@@ -69,14 +69,14 @@ def test_any_json_is_a_sound_run_or_a_bad_record(fields):
     assert not np.isinf(run.values).any()
 
 
-def test_a_parcel_larger_than_a_broker_accepts_is_split():
-    parcel = Parcel(np.arange(300_000.0), np.ones(3), np.zeros(2))
-    frames = links.encode_frames("c.link.a.b", 4, 9, links.encode_parcel(parcel))
+def test_a_payload_larger_than_a_broker_accepts_is_split():
+    payload = Payload(np.arange(300_000.0), np.ones(3), np.zeros(2))
+    frames = links.encode_frames("c.link.a.b", 4, 9, links.encode_payload(payload))
     assert len(frames) == 3
     assert max(map(len, frames)) < 1_000_000
-    back = links.decode_parcel(b"".join(links.decode_frame("c.link.a.b", frame).body for frame in frames))
+    back = links.decode_payload(b"".join(links.decode_frame("c.link.a.b", frame).body for frame in frames))
     for part in ("sums", "rows", "least"):
-        np.testing.assert_array_equal(getattr(back, part), getattr(parcel, part))
+        np.testing.assert_array_equal(getattr(back, part), getattr(payload, part))
     with pytest.raises(BadRecord, match="another link"):
         links.decode_frame("c.link.x.b", frames[0])
 

@@ -7,8 +7,8 @@ import numpy as np
 import orjson
 import pytest
 
-from eigenwatch._node.events import Alert, Culprit, Scores, Window
-from eigenwatch._node.vitals import Vitals
+from eigenwatch._values.events import Alert, FeatureShare, Scores, Window
+from eigenwatch._values.status import Status
 from eigenwatch._wire.records import Record
 from eigenwatch._wire.results import encode
 from eigenwatch_tools.cluster.planning import plan
@@ -34,7 +34,7 @@ def window(end):
 
 
 def alert(slot, score=2.0):
-    features = (Culprit("a", 1.0, 9.0, 1.0, None),)
+    features = (FeatureShare("a", 1.0, 9.0, 1.0, None),)
     return records_of(
         Alert(
             incident=f"i{slot}", node="n0", kind="residual", start_slot=slot, time=NOW, score=score, features=features
@@ -42,8 +42,8 @@ def alert(slot, score=2.0):
     )
 
 
-def status(node, **vitals):
-    value = orjson.dumps({"schema": 1, **asdict(Vitals(node, **vitals))})
+def status(node, **fields):
+    value = orjson.dumps({"schema": 1, **asdict(Status(node, **fields))})
     return [Record(CLUSTER.topics.status, 0, value, node.encode())]
 
 

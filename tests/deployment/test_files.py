@@ -8,7 +8,7 @@ import tomllib
 import pytest
 import yaml
 
-from eigenwatch._settings import SETTINGS
+from eigenwatch._config.settings import SETTINGS
 
 from .definitions import BIN, CHECKOUT, OVERLAYS, compose, compose_file, kubernetes, render, workloads
 

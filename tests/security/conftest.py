@@ -13,7 +13,7 @@ import trustme
 from aiokafka.protocol.admin import CreateAclsRequest
 from cryptography.hazmat.primitives import serialization
 
-from eigenwatch._worker import kafka
+from eigenwatch._kafka import clients as kafka
 from eigenwatch_tools.broker import LocalBroker
 
 LISTENERS = {

@@ -2,8 +2,8 @@
 
 import pytest
 
-from eigenwatch._worker.kafka import Broker
-from eigenwatch._worker.security import secure
+from eigenwatch._kafka.clients import Broker
+from eigenwatch._kafka.security import secure
 from eigenwatch.errors import InputError
 from eigenwatch_tools.cluster.config_file import read_config
 from eigenwatch_tools.commands._options import broker_of

@@ -6,8 +6,8 @@ import traceback
 
 import pytest
 
-from eigenwatch._worker import kafka
-from eigenwatch._worker.security import secure
+from eigenwatch._kafka import clients as kafka
+from eigenwatch._kafka.security import secure
 from eigenwatch.errors import InputError
 
 CA = {"tls_ca_file": "ca"}

@@ -9,8 +9,8 @@ import tomllib
 
 import pytest
 
-from eigenwatch._worker import kafka
-from eigenwatch._worker.security import secure
+from eigenwatch._kafka import clients as kafka
+from eigenwatch._kafka.security import secure
 from eigenwatch.errors import InputError
 from eigenwatch_tools.cluster.config_file import write_config
 from eigenwatch_tools.cluster.planning import plan

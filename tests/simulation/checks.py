@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from eigenwatch._node.central import run_central
-from eigenwatch._node.events import Alert
+from eigenwatch._monitor.central import run_central
+from eigenwatch._values.events import Alert
 from eigenwatch._wire.results import alert_record
 from simulation.collectors import FLOOD_SLOTS, times_of
 
@@ -27,7 +27,7 @@ def require_alerts_closed(world):
     for name, worker in world.workers.items():
         alerts = world.alerts(name)
         firing = {incident for incident, alert in _last_words(alerts).items() if alert["state"] == "firing"}
-        still_open = set(worker.node._ledger._open)
+        still_open = set(worker.node._sent_alerts._open)
         assert firing == still_open, f"{name} left {sorted(firing)} firing, and holds {sorted(still_open)} open"
         fired = {alert["incident"] for alert in alerts if alert["state"] == "firing"}
         assert fired >= set(_last_words(alerts)), f"{name} resolved what it never fired"
@@ -35,8 +35,8 @@ def require_alerts_closed(world):
 
 def require_everyone_back(world, stop):
     for name, worker in world.workers.items():
-        vitals = worker.node.vitals
-        assert (vitals.members, vitals.slot) == (len(world.cluster.nodes), stop), f"{name} ended as {vitals}"
+        status = worker.node.status
+        assert (status.members, status.slot) == (len(world.cluster.nodes), stop), f"{name} ended as {status}"
         for alert in _last_words(world.alerts(name)).values():
             assert alert["state"] == "resolved" or not alert["missing_nodes"], f"{name} is still degraded: {alert}"
 
@@ -63,7 +63,7 @@ def first_judged_slot(world):
 
 def _is_blind(world, node):
     """A lone feature leaves no residual, and neither does a variance rule that keeps every component."""
-    features = sum(len(world.cluster.owners[name]) for name in node._course.part)
+    features = sum(len(world.cluster.owners[name]) for name in node._epoch.part)
     return features in (1, node._checkpoints._base.knowledge().model.dimension)
 
 

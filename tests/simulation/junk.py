@@ -2,7 +2,8 @@
 
 import orjson
 
-from eigenwatch._wire import links, members, state
+from eigenwatch._state import pieces as state
+from eigenwatch._wire import links, members
 from eigenwatch._wire.records import MAX_RECORD_BYTES
 
 

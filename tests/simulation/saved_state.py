@@ -8,7 +8,7 @@ import base64
 import json
 from pathlib import Path
 
-from eigenwatch._wire import state
+from eigenwatch._state import pieces as state
 from simulation.collectors import feed, flooded
 from simulation.world import World, small_cluster
 

@@ -41,10 +41,10 @@ def _pick_world(rng, seed):
         hop=rng.choice([25, 35, 50, 50]),
     )
     limits = {
-        "eigenwatch._wire.state.PIECE_BYTES": rng.choice([1500, 4000, 900_000]),
+        "eigenwatch._state.pieces.PIECE_BYTES": rng.choice([1500, 4000, 900_000]),
         "eigenwatch._wire.links.PIECE_BYTES": rng.choice([1000, 900_000, 900_000]),
-        "eigenwatch._node.feed._LOOKAHEAD": rng.choice([60, 20_000]),
-        "eigenwatch._node.course._SLOTS_BETWEEN_SAVES": rng.choice([30, 10_000]),
+        "eigenwatch._intake.feed._LOOKAHEAD": rng.choice([60, 20_000]),
+        "eigenwatch._node.epoch._SLOTS_BETWEEN_SAVES": rng.choice([30, 10_000]),
     }
     return World(cluster, seed, rng.choice([0.002, 0.01, 0.02]), rng.choice([0, 0.02, 0.1]), limits)
 

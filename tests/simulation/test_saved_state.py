@@ -1,6 +1,6 @@
 import pytest
 
-from eigenwatch._wire import state
+from eigenwatch._state import pieces as state
 from simulation import checks, saved_state
 from simulation.witness import is_withdrawn
 

@@ -27,7 +27,7 @@ def incidents(world, node, kind):
 
 @pytest.mark.parametrize("records", range(1, 9))
 def test_a_crash_at_any_piece_of_a_save_loses_no_alert(records):
-    world = World(small_cluster(), limits={"eigenwatch._wire.state.PIECE_BYTES": 1500})
+    world = World(small_cluster(), limits={"eigenwatch._state.pieces.PIECE_BYTES": 1500})
     feed(world, traffic())
     world.at(55, world.crash_while_writing, "n1", "sim.state", records, 3)
     checks.require_central_alerts(world.run(), traffic())
@@ -107,7 +107,7 @@ def test_state_that_does_not_fit_is_refused_and_left_alone():
     with pytest.raises(InputError, match="saved with window 40, and the configuration has 30"):
         restore(small_cluster(window=30), "n0", world.network)
     assert world.network.logs["sim.state.n0"] == saved
-    assert restore(small_cluster(), "n0", world.network).vitals.warm_up == 1
+    assert restore(small_cluster(), "n0", world.network).status.warm_up == 1
 
 
 def test_a_graph_that_loses_its_middle_goes_on_in_parts_and_joins_again():
@@ -185,4 +185,4 @@ def test_junk_on_every_topic_is_counted_and_changes_nothing():
         world.at(moment, litter, world)
     checks.require_central_alerts(world.run(), traffic())
     for worker in world.workers.values():
-        assert worker.node.vitals.bad_records == 10 * len(worker.node.topics)
+        assert worker.node.status.bad_records == 10 * len(worker.node.topics)

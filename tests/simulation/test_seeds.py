@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from eigenwatch._node import monitor
-from eigenwatch._node.ledger import Ledger
+from eigenwatch._monitor import monitor
 from eigenwatch._node.links import _Incoming
 from eigenwatch._node.roll_call import RollCall
+from eigenwatch._node.sent_alerts import SentAlerts
 from simulation.seeds import simulate
 
 
@@ -47,7 +47,7 @@ def let_nodes_differ(patch):
 
 
 def hide_absences(patch):
-    patch.setattr(Ledger, "note_members", lambda *_: None)
+    patch.setattr(SentAlerts, "note_members", lambda *_: None)
 
 
 def publish_nan(patch):
@@ -55,7 +55,7 @@ def publish_nan(patch):
     patch.setattr(monitor, "Scores", lambda *columns: replace(scores(*columns), score=np.array([np.nan])))
 
 
-def keep_every_parcel(patch):
+def keep_every_payload(patch):
     add = _Incoming.add
 
     def hoard(self, frame):
@@ -73,7 +73,7 @@ def keep_every_parcel(patch):
         (let_nodes_differ, "no agreement"),
         (hide_absences, "nobody missed"),
         (publish_nan, "NaN in"),
-        (keep_every_parcel, "hoards parcels"),
+        (keep_every_payload, "hoards payloads"),
     ],
 )
 def test_a_broken_rule_is_noticed(monkeypatch, break_rule, complaint):

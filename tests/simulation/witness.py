@@ -4,7 +4,7 @@ import orjson
 
 _SHARED = ("kind", "start_slot", "end_slot", "score", "esd", "theta_max")
 _NUMBERS = ("score", "residual", "threshold", "esd", "theta_max", "share")
-_MOST_PARCELS = 16
+_MOST_PAYLOADS = 16
 _MOST_UNSENT = 5000
 
 
@@ -19,7 +19,7 @@ class Witness:
             if record.topic in self._results:
                 result = orjson.loads(record.value)
                 _require_numbers(result)
-                if node.vitals.epoch:  # before its first, a node only repeats its open alerts
+                if node.status.epoch:  # before its first, a node only repeats its open alerts
                     self._require_agreement(node, result)
 
     def weigh(self, worker):
@@ -27,7 +27,7 @@ class Witness:
         feed = node._feed
         assert feed._inbox.slots_held <= feed._capacity + 2 * feed._lookahead, f"{node.name} hoards slots"
         for link in node._links._incoming.values():
-            assert len(link.parcels) + len(link.pieces) <= _MOST_PARCELS, f"{node.name} hoards parcels"
+            assert len(link.payloads) + len(link.pieces) <= _MOST_PAYLOADS, f"{node.name} hoards payloads"
         assert len(worker.producer) <= _MOST_UNSENT, f"{node.name} piles up output"
 
     def _require_agreement(self, node, result):
@@ -37,7 +37,7 @@ class Witness:
             subject, claim = (result["incident"], result["state"]), [result[name] for name in _SHARED]
         else:
             return
-        speaker, first = self._said.setdefault((node.vitals.epoch, node._course.part, subject), (node.name, claim))
+        speaker, first = self._said.setdefault((node.status.epoch, node._epoch.part, subject), (node.name, claim))
         assert claim == first, f"no agreement on {subject}: {speaker} says {first}, and {node.name} says {claim}"
 
 

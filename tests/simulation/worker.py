@@ -1,9 +1,9 @@
 """One life of one node: it starts from what the topics hold, as a real worker does, and runs until it is killed."""
 
 from eigenwatch._node.node import Node
+from eigenwatch._state.pieces import Pieces
 from eigenwatch._wire import members
 from eigenwatch._wire.records import BadRecord
-from eigenwatch._wire.state import Pieces
 from simulation.producer import Producer
 
 TICK = 1.0

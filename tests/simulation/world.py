@@ -6,9 +6,9 @@ from unittest.mock import patch
 
 import orjson
 
-from eigenwatch._cluster import Cluster, deal, numbered_nodes
+from eigenwatch._config.cluster import Cluster, deal, numbered_nodes
+from eigenwatch._config.settings import choose_settings
 from eigenwatch._consensus import topology
-from eigenwatch._settings import choose_settings
 from simulation.network import Network
 from simulation.witness import Witness
 from simulation.worker import Worker
@@ -89,7 +89,7 @@ class World:
                     return self
                 if self.clock.now > self._calm_from + _SETTLING:
                     break
-        states = {name: (v.state, v.epoch, v.slot) for name, w in self.workers.items() for v in [w.node.vitals]}
+        states = {name: (v.state, v.epoch, v.slot) for name, w in self.workers.items() for v in [w.node.status]}
         raise AssertionError(f"no progress by {self.clock.now:.0f} s: {states}")
 
     def stored(self, topic):
@@ -115,4 +115,4 @@ class World:
 
 
 def _is_done(worker):
-    return not len(worker.producer) and worker.node.vitals.state == "finished"
+    return not len(worker.producer) and worker.node.status.state == "finished"

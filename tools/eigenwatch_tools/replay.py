@@ -11,11 +11,11 @@ from contextlib import suppress
 import numpy as np
 from tqdm import tqdm
 
-from eigenwatch._arrays import Array
-from eigenwatch._cluster import Cluster
+from eigenwatch._config.cluster import Cluster
+from eigenwatch._kafka import clients as kafka
+from eigenwatch._values.arrays import Array
 from eigenwatch._wire.features import encode_end, encode_run
 from eigenwatch._wire.records import Outgoing
-from eigenwatch._worker import kafka
 from eigenwatch.errors import InputError
 from eigenwatch_tools.traces import Trace
 

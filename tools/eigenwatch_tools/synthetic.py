@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from eigenwatch._arrays import Array, Flags, Integers
+from eigenwatch._values.arrays import Array, Flags, Integers
 
 START = 1_705_320_000  # 2024-01-15 12:00:00 UTC
 SECONDS = 180

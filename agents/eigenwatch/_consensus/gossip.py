@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import networkx as nx
 import numpy as np
 
-from eigenwatch._arrays import Array
-from eigenwatch._consensus.parcel import Consensus, Parcel, Turn, Turns, combine
+from eigenwatch._consensus.payload import Consensus, Payload, Turn, Turns, combine
+from eigenwatch._values.arrays import Array
 
 TOLERANCE = 1e-12
 
@@ -25,7 +25,7 @@ class GossipRole:
     diameter: int
     nodes: int
 
-    def all_reduce(self, own: Parcel) -> Turns:
+    def all_reduce(self, own: Payload) -> Turns:
         earlier = estimate = own.scaled(self.nodes)  # the average of N·x is the sum of x
         momentum = 1.0
         for step in range(self.steps):

@@ -9,10 +9,10 @@ import networkx as nx
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eigenwatch._arrays import Array
 from eigenwatch._consensus import topology
-from eigenwatch._consensus.parcel import Consensus, Parcel, Turn
+from eigenwatch._consensus.payload import Consensus, Payload, Turn
 from eigenwatch._subspace.exchange import Exchange, sum_all
+from eigenwatch._values.arrays import Array
 
 T = TypeVar("T")
 Name = TypeVar("Name", bound=Hashable)
@@ -51,7 +51,7 @@ def average_consensus(values: Mapping[Name, ArrayLike], graph: "nx.Graph[Any]") 
 
 
 def run_roles(exchanges: Mapping[str, Exchange[T]], roles: Mapping[str, Consensus], traffic: Traffic) -> dict[str, T]:
-    links: dict[tuple[str, str], deque[Parcel]] = defaultdict(deque)
+    links: dict[tuple[str, str], deque[Payload]] = defaultdict(deque)
     programs = {name: _over_links(exchange, roles[name]) for name, exchange in exchanges.items()}
     awaiting: dict[str, tuple[str, ...]] = {}
     results: dict[str, T] = {}
@@ -68,21 +68,21 @@ def run_roles(exchanges: Mapping[str, Exchange[T]], roles: Mapping[str, Consensu
                 results[name] = stop.value
                 break
             for peer in turn.to:
-                links[name, peer].append(turn.parcel)
+                links[name, peer].append(turn.payload)
             runnable.extend(turn.to)
             traffic.messages += len(turn.to)
-            traffic.numbers += len(turn.to) * len(turn.parcel.sums)
+            traffic.numbers += len(turn.to) * len(turn.payload.sums)
             awaiting[name] = turn.awaiting
     if len(results) < len(programs):
         raise ValueError("the nodes asked for different numbers of sums")
     return results
 
 
-def _over_links(exchange: Exchange[T], role: Consensus) -> Generator[Turn, list[Parcel], T]:
+def _over_links(exchange: Exchange[T], role: Consensus) -> Generator[Turn, list[Payload], T]:
     try:
         term = np.asarray(next(exchange))
         while True:
-            total = yield from role.all_reduce(Parcel(term.ravel()))
+            total = yield from role.all_reduce(Payload(term.ravel()))
             term = np.asarray(exchange.send(total.sums.reshape(term.shape)))
     except StopIteration as stop:
         result: T = stop.value

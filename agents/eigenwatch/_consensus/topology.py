@@ -6,7 +6,7 @@ from functools import lru_cache
 import networkx as nx
 
 from eigenwatch._consensus.gossip import gossip_roles
-from eigenwatch._consensus.parcel import Consensus
+from eigenwatch._consensus.payload import Consensus
 from eigenwatch._consensus.tree import tree_roles
 from eigenwatch.errors import InputError
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import networkx as nx
 
-from eigenwatch._consensus.parcel import Consensus, Parcel, Turn, Turns, combine
+from eigenwatch._consensus.payload import Consensus, Payload, Turn, Turns, combine
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class TreeRole:
     def peers(self) -> tuple[str, ...]:
         return self.parent + self.children
 
-    def all_reduce(self, own: Parcel) -> Turns:
+    def all_reduce(self, own: Payload) -> Turns:
         total = combine([own, *(yield Turn(own, to=(), awaiting=self.children))])
         if self.parent:
             (total,) = yield Turn(total, to=self.parent, awaiting=self.parent)

@@ -12,8 +12,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenwatch._arrays import Array
-from eigenwatch._detect.batch import Batch
 from eigenwatch._detect.quantiles import upper_quantile
 from eigenwatch._detect.scaling import Scaler
 from eigenwatch._detect.smoothing import last_averages, moving_averages
@@ -21,6 +19,8 @@ from eigenwatch._detect.verdicts import TIE_MARGIN, Evidence, Verdicts
 from eigenwatch._subspace.esd import principal_components
 from eigenwatch._subspace.exchange import Exchange, sum_all
 from eigenwatch._subspace.sharing import shared
+from eigenwatch._values.arrays import Array
+from eigenwatch._values.slots import Batch
 
 WEIGHTS = (1.0, 0.2, 0.03)  # of the newest slot, at each time scale
 MEMORY = 256  # slots after which even the slowest average has forgotten

@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenwatch._arrays import Array
-from eigenwatch._detect.batch import Batch
 from eigenwatch._detect.scaling import Scaler
 from eigenwatch._detect.verdicts import TIE_MARGIN, Evidence, Verdicts
 from eigenwatch._subspace.exchange import Exchange
 from eigenwatch._subspace.residual import leftover_squares, residual_ladder
 from eigenwatch._subspace.spectrum import Spectrum
+from eigenwatch._values.arrays import Array
+from eigenwatch._values.slots import Batch
 
 
 def fit_thresholds(data: Array, normal: Spectrum, rate: float) -> Exchange[Array]:

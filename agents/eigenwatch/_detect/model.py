@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenwatch._arrays import Array
+from eigenwatch._config.settings import Settings
 from eigenwatch._detect import adaptive, classic
 from eigenwatch._detect.scaling import Scaler, fit_scaler
 from eigenwatch._detect.structure import StructureTest
 from eigenwatch._detect.verdicts import Judge
-from eigenwatch._settings import Settings
 from eigenwatch._subspace.esd import principal_components
 from eigenwatch._subspace.exchange import Exchange
 from eigenwatch._subspace.residual import held_by, until_share
+from eigenwatch._values.arrays import Array
 
 
 @dataclass(frozen=True)

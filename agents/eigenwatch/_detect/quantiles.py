@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eigenwatch._arrays import Array
+from eigenwatch._values.arrays import Array
 
 _TAIL = 20  # samples that a quantile needs beyond it; with fewer, the tail is extrapolated
 _STRIDE = 31  # a prime, so that it falls in step with few cycles

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from eigenwatch._arrays import Array
 from eigenwatch._subspace.exchange import Exchange
 from eigenwatch._subspace.spectrum import column_means
+from eigenwatch._values.arrays import Array
 
 _IN_CACHE = 16_000  # values that are scaled at a time
 _LARGEST = 1e30  # the solver takes fourth powers

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from eigenwatch._arrays import Array
+from eigenwatch._values.arrays import Array
 
 _BLOCK = 16
 _FORGOTTEN = 1e-40

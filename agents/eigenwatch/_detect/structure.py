@@ -13,10 +13,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenwatch._arrays import Array
 from eigenwatch._subspace.angles import angle_curve
 from eigenwatch._subspace.sharing import shared
 from eigenwatch._subspace.spectrum import RANK_CUTOFF, centre
+from eigenwatch._values.arrays import Array
 
 _LEAST_ANGLE = 45.0  # degrees: past this, a component has more in common with another than with itself
 _INSIDE = 0.75  # of a component's squared length

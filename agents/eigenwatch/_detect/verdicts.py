@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from eigenwatch._arrays import Array
-from eigenwatch._detect.batch import Batch
 from eigenwatch._subspace.exchange import Exchange
+from eigenwatch._values.arrays import Array
+from eigenwatch._values.slots import Batch
 
 # Thresholds sit this far above their quantile, so that rounding cannot decide a tie.
 TIE_MARGIN = 1 + 1e-9

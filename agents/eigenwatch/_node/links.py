@@ -1,13 +1,13 @@
-"""A node's links: parcels go out numbered, and come in once each and in order, however they arrive."""
+"""A node's links: payloads go out numbered, and come in once each and in order, however they arrive."""
 
 from typing import Any
 
-from eigenwatch._cluster import Cluster
-from eigenwatch._consensus.parcel import Parcel
+from eigenwatch._config.cluster import Cluster
+from eigenwatch._consensus.payload import Payload
 from eigenwatch._wire import links as wire
 from eigenwatch._wire.records import BadRecord, Outgoing, Record
 
-# A neighbour cannot be more than a parcel or two ahead, so these bounds only ever stop strays.
+# A neighbour cannot be more than a payload or two ahead, so these bounds only ever stop strays.
 _MAX_AHEAD = 4
 _MAX_PIECES = 1200
 
@@ -15,17 +15,17 @@ _MAX_PIECES = 1200
 class _Incoming:
     def __init__(self) -> None:
         self.sequence = 0
-        self.parcels: dict[tuple[int, int], Parcel] = {}
+        self.payloads: dict[tuple[int, int], Payload] = {}
         self.pieces: dict[tuple[int, int, int], dict[int, memoryview]] = {}
 
     def forget_between(self, current: int, later: int) -> None:
-        if later > current and len(self.parcels) + len(self.pieces) >= _MAX_AHEAD:
-            self.parcels = {key: parcel for key, parcel in self.parcels.items() if not current < key[0] < later}
+        if later > current and len(self.payloads) + len(self.pieces) >= _MAX_AHEAD:
+            self.payloads = {key: payload for key, payload in self.payloads.items() if not current < key[0] < later}
             self.pieces = {key: pieces for key, pieces in self.pieces.items() if not current < key[0] < later}
 
     def add(self, frame: wire.Frame) -> None:
         key, body = (frame.epoch, frame.sequence), frame.body
-        if key in self.parcels:
+        if key in self.payloads:
             return
         if frame.pieces > 1:
             pieces = self.pieces.setdefault((*key, frame.pieces), {})
@@ -35,8 +35,8 @@ class _Incoming:
                 return
             del self.pieces[*key, frame.pieces]
             body = memoryview(b"".join(pieces[piece] for piece in range(frame.pieces)))
-        self.parcels[key] = wire.decode_parcel(body)
-        _forget_furthest(self.parcels)
+        self.payloads[key] = wire.decode_payload(body)
+        _forget_furthest(self.payloads)
 
 
 def _forget_furthest(held: dict[Any, Any]) -> None:
@@ -61,7 +61,7 @@ class Links:
         self._sent = dict.fromkeys(self._sent, 0)
         for link in self._incoming.values():
             link.sequence = 0
-            link.parcels = {key: parcel for key, parcel in link.parcels.items() if key[0] >= epoch}
+            link.payloads = {key: payload for key, payload in link.payloads.items() if key[0] >= epoch}
             link.pieces = {key: pieces for key, pieces in link.pieces.items() if key[0] >= epoch}
 
     def receive(self, record: Record) -> None:
@@ -76,18 +76,18 @@ class Links:
         link.forget_between(self._epoch, frame.epoch)
         link.add(frame)
 
-    def take(self, peers: tuple[str, ...]) -> list[Parcel] | None:
-        """The next parcel from each of `peers`, or None while one is still to come."""
+    def take(self, peers: tuple[str, ...]) -> list[Payload] | None:
+        """The next payload from each of `peers`, or None while one is still to come."""
         links = [self._incoming[peer] for peer in peers]
-        if not all((self._epoch, link.sequence) in link.parcels for link in links):
+        if not all((self._epoch, link.sequence) in link.payloads for link in links):
             return None
-        parcels = [link.parcels.pop((self._epoch, link.sequence)) for link in links]
+        payloads = [link.payloads.pop((self._epoch, link.sequence)) for link in links]
         for link in links:
             link.sequence += 1
-        return parcels
+        return payloads
 
-    def send(self, parcel: Parcel, peers: tuple[str, ...]) -> list[Outgoing]:
-        body = wire.encode_parcel(parcel) if peers else b""
+    def send(self, payload: Payload, peers: tuple[str, ...]) -> list[Outgoing]:
+        body = wire.encode_payload(payload) if peers else b""
         records = []
         for peer in peers:
             topic = self._outgoing_topics[peer]

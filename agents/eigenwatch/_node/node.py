@@ -6,19 +6,19 @@ Whoever drives it must:
 - send what comes out in order, honouring barriers.
 """
 
-from eigenwatch._cluster import Cluster
-from eigenwatch._consensus.parcel import Turn
-from eigenwatch._node.checkpoints import Checkpoints
-from eigenwatch._node.course import Course, Steps
-from eigenwatch._node.feed import Feed
-from eigenwatch._node.lanes import Signal
-from eigenwatch._node.ledger import Ledger
+from eigenwatch._config.cluster import Cluster
+from eigenwatch._consensus.jobs import Signal
+from eigenwatch._consensus.payload import Turn
+from eigenwatch._intake.feed import Feed
+from eigenwatch._node.epoch import Epoch, Steps
 from eigenwatch._node.links import Links
 from eigenwatch._node.roll_call import RollCall, View
-from eigenwatch._node.vitals import Vitals
+from eigenwatch._node.sent_alerts import SentAlerts
+from eigenwatch._state.checkpoints import Checkpoints
+from eigenwatch._state.pieces import Pieces
+from eigenwatch._values.status import Status
 from eigenwatch._wire import features, members
 from eigenwatch._wire.records import BadRecord, Outgoing, Record, dump
-from eigenwatch._wire.state import Pieces
 
 _MOST_PATIENCE = 16
 
@@ -34,16 +34,16 @@ class Node:
         self._columns = {feature: column for column, feature in enumerate(cluster.owners[name])}
         self._outbox: list[Outgoing] = []
         self._checkpoints = Checkpoints(cluster, name, saved or Pieces())
-        self._ledger = Ledger(cluster, name, saved or Pieces(), self._outbox.extend)
+        self._sent_alerts = SentAlerts(cluster, name, saved or Pieces(), self._outbox.extend)
         self.first_offset = self._checkpoints.first_offset_needed
         self._feed = Feed(len(self._columns), cluster.settings, self._checkpoints.first_slot_needed, self.first_offset)
         self._links = Links(cluster, name)
-        self._vitals = Vitals(name)
+        self._status = Status(name)
         epoch = max(epoch, *(checkpoint.epoch for checkpoint in self._checkpoints.ids))
         self._links.begin(epoch + 1)  # neighbours may still be sending in the epoch that this node fell out of
         self._roll_call = RollCall(cluster, name, epoch, nonce, lambda: self._checkpoints.ids, self._announce)
         self._view: View | None = None  # the latest that this node has worked in
-        self._course: Course | None = None
+        self._epoch: Epoch | None = None
         self._steps: Steps | None = None
         self._awaited: Turn | Signal = Signal.IDLE
         self._patience = 1
@@ -58,12 +58,12 @@ class Node:
 
     @property
     def epoch(self) -> int:
-        return self._vitals.epoch
+        return self._status.epoch
 
     @property
     def idle_links(self) -> set[str]:
         """The topics of links that this epoch does not use. They need not be fetched."""
-        peers = self._course.role.peers if self._course else ()
+        peers = self._epoch.role.peers if self._epoch else ()
         return {topic for topic, peer in self._links.topics.items() if peer not in peers}
 
     @property
@@ -72,19 +72,19 @@ class Node:
         return self._feed.full
 
     @property
-    def vitals(self) -> Vitals:
-        vitals, feed = self._vitals, self._feed
-        vitals.slot, vitals.lag, vitals.open_incidents = feed.cursor, feed.backlog, len(self._ledger)
-        vitals.late_records, vitals.filled_values = feed.late_records, feed.filled_values
-        vitals.link_messages, vitals.link_bytes = self._links.messages_sent, self._links.bytes_sent
+    def status(self) -> Status:
+        status, feed = self._status, self._feed
+        status.slot, status.lag, status.open_incidents = feed.cursor, feed.backlog, len(self._sent_alerts)
+        status.late_records, status.filled_values = feed.late_records, feed.filled_values
+        status.link_messages, status.link_bytes = self._links.messages_sent, self._links.bytes_sent
         learnt = any(checkpoint.epoch for checkpoint in self._checkpoints.ids)
-        vitals.warm_up = 1.0 if learnt else min(feed.slots_taken / self._cluster.settings.train, 1.0)
-        return vitals
+        status.warm_up = 1.0 if learnt else min(feed.slots_taken / self._cluster.settings.train, 1.0)
+        return status
 
-    def status(self) -> Outgoing:
+    def status_record(self) -> Outgoing:
         """A barrier if it says `finished`, which promises that the node's alerts are all stored."""
-        record = dump({"schema": 1, **vars(self.vitals)})
-        return Outgoing(self._cluster.topics.status, record, self.name.encode(), self._vitals.state == "finished")
+        record = dump({"schema": 1, **vars(self.status)})
+        return Outgoing(self._cluster.topics.status, record, self.name.encode(), self._status.state == "finished")
 
     def expect(self, offset: int) -> None:
         """The feature topic is known to reach this far, so what is not here yet is unread rather than missing."""
@@ -103,7 +103,7 @@ class Node:
             else:
                 self._links.receive(record)
         except BadRecord:
-            self._vitals.bad_records += 1
+            self._status.bad_records += 1
             raise
         return self._advance(now)
 
@@ -117,7 +117,7 @@ class Node:
 
     def _all_alive_at(self) -> float:
         """Rounds end at least once a heartbeat while all is well. After a trace's end there are none to go by."""
-        working = self._vitals.state != "finished"
+        working = self._status.state != "finished"
         return self.progressed_at + self._cluster.settings.heartbeat if working else self._feed.now
 
     def _advance(self, now: float) -> list[Outgoing]:
@@ -126,10 +126,10 @@ class Node:
         while self._roll_call.view is not None and self._step(now):
             pass
         if self._roll_call.view is None:
-            self._steps, self._vitals.state = None, "waiting"
-        if self._reported != (self._vitals.state, self._vitals.epoch):
-            self._reported = (self._vitals.state, self._vitals.epoch)
-            self._outbox.append(self.status())
+            self._steps, self._status.state = None, "waiting"
+        if self._reported != (self._status.state, self._status.epoch):
+            self._reported = (self._status.state, self._status.epoch)
+            self._outbox.append(self.status_record())
         outgoing = self._outbox.copy()
         self._outbox.clear()
         return outgoing
@@ -137,45 +137,45 @@ class Node:
     def _begin(self, view: View, now: float) -> None:
         # If all answered and nothing was saved, the stall was only slowness. Without more patience it would recur.
         alike = self._view is not None and _incarnations(self._view) == _incarnations(view)
-        futile = alike and self._course is not None and not self._course.saves
+        futile = alike and self._epoch is not None and not self._epoch.saves
         self._patience = min(2 * self._patience, _MOST_PATIENCE) if futile else 1
         self._view, self.progressed_at = view, now
         self._links.begin(view.epoch)
-        self._course = Course(
+        self._epoch = Epoch(
             self._cluster,
             self.name,
             view,
             self._feed,
             self._checkpoints,
-            self._ledger,
-            self._vitals,
+            self._sent_alerts,
+            self._status,
             self._outbox.extend,
         )
-        self._steps, self._awaited = self._course.steps(), Signal.IDLE
-        self._vitals.epoch, self._vitals.members = view.epoch, len(view.present)
-        self._vitals.live_neighbours = sum(peer in view.present for peer in self._cluster.neighbours[self.name])
+        self._steps, self._awaited = self._epoch.steps(), Signal.IDLE
+        self._status.epoch, self._status.members = view.epoch, len(view.present)
+        self._status.live_neighbours = sum(peer in view.present for peer in self._cluster.neighbours[self.name])
 
     def _step(self, now: float) -> bool:
         """Take one step, if what it waits for has come. Says whether to try another."""
         if self._steps is None:
             return False
-        parcels = None
+        payloads = None
         if isinstance(turn := self._awaited, Turn):
-            if (parcels := self._links.take(turn.awaiting)) is None:
+            if (payloads := self._links.take(turn.awaiting)) is None:
                 return False
-            if not all(parcel.fits(turn.parcel) for parcel in parcels):
-                self._vitals.bad_records += 1  # the nodes are out of step, and a new epoch puts them back
+            if not all(payload.fits(turn.payload) for payload in payloads):
+                self._status.bad_records += 1  # the nodes are out of step, and a new epoch puts them back
                 self._roll_call.call(now, now)
                 return False
             if turn.awaiting or not turn.to:
                 self.progressed_at = now
         try:
-            self._awaited = self._steps.send(parcels)
+            self._awaited = self._steps.send(payloads)
         except StopIteration:
-            self._steps, self._vitals.state = None, "finished"
+            self._steps, self._status.state = None, "finished"
             return False
         if isinstance(self._awaited, Turn):
-            self._outbox += self._links.send(self._awaited.parcel, self._awaited.to)
+            self._outbox += self._links.send(self._awaited.payload, self._awaited.to)
         return isinstance(self._awaited, Turn)
 
     def _announce(self, message: members.Present | members.Close) -> None:

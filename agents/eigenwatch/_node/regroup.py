@@ -10,23 +10,23 @@ from typing import Any
 
 import numpy as np
 
-from eigenwatch._arrays import Integers
-from eigenwatch._consensus.parcel import Parcel
-from eigenwatch._detect.batch import Batch
-from eigenwatch._node.feed import Feed
-from eigenwatch._node.incidents import Incident
-from eigenwatch._node.lanes import Lane, lane_of
-from eigenwatch._node.monitor import Knowledge, Monitor
+from eigenwatch._consensus.jobs import Job, job_of
+from eigenwatch._consensus.payload import Payload
+from eigenwatch._intake.feed import Feed
+from eigenwatch._monitor.incidents import Incident
+from eigenwatch._monitor.monitor import Monitor, MonitorState
+from eigenwatch._state import pieces as state
 from eigenwatch._subspace.angles import Separation
 from eigenwatch._subspace.exchange import Exchange
-from eigenwatch._wire import state
+from eigenwatch._values.arrays import Integers
+from eigenwatch._values.slots import Batch
 
 
 def regroup(
-    monitor: Monitor, feed: Feed, own: Knowledge | None, firing: Container[str], *, holder: bool, speaker: bool
-) -> Lane[Knowledge]:
+    monitor: Monitor, feed: Feed, own: MonitorState | None, firing: Container[str], *, holder: bool, speaker: bool
+) -> Job[MonitorState]:
     """`own` is from the chosen checkpoint if this node is a `holder`, and otherwise from its own newest."""
-    outline = yield from lane_of(_broadcast(_outline(own) if speaker and own else None))
+    outline = yield from job_of(_broadcast(_outline(own) if speaker and own else None))
     if not holder:
         yield from feed.catch_up()
     sources = [own.baseline.whole(), own.history] if own else []
@@ -34,19 +34,19 @@ def regroup(
     if own is not None:
         # Values from before the absence keep a feature's range right, where the collector was away too.
         baseline = own.baseline.patched(baseline)
-    known = yield from lane_of(monitor.learn_from(baseline, history))
+    known = yield from job_of(monitor.learn_from(baseline, history))
     known.unanalysed, known.baseline.patience = outline["unanalysed"], outline["patience"]
     if outline["incident"] is not None:
         start, last, score, esd, theta_max = outline["incident"]
         held = own.incidents.open if own and holder else None
         # If any node has resolved it since the checkpoint, it is over: held open, it would swallow later alarms.
-        (resolved,) = (yield Parcel(np.array([float(held is not None and held.worst[0].incident not in firing)]))).sums
+        (resolved,) = (yield Payload(np.array([float(held is not None and held.worst[0].incident not in firing)]))).sums
         if not round(resolved):
             monitor.adopt_incident(known, held or Incident(start, last), score, Separation(esd, theta_max, ()))
     return known
 
 
-def _outline(known: Knowledge) -> dict[str, Any]:
+def _outline(known: MonitorState) -> dict[str, Any]:
     """What all nodes know alike. It holds no feature's values."""
     incident = known.incidents.open
     return {

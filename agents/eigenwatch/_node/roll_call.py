@@ -12,7 +12,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from eigenwatch._cluster import Cluster
+from eigenwatch._config.cluster import Cluster
 from eigenwatch._wire.members import CheckpointId, Close, Present
 from eigenwatch._wire.records import BadRecord
 from eigenwatch.errors import RunError

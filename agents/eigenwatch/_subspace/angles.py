@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eigenwatch._arrays import Array
+from eigenwatch._values.arrays import Array
 
 _ROUNDING = 1e-5  # degrees: the arccosine cannot tell a smaller angle from 0
 

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenwatch._arrays import Array, Flags
 from eigenwatch._subspace.exchange import Exchange, sum_all
 from eigenwatch._subspace.sharing import shared
 from eigenwatch._subspace.spectrum import (
@@ -24,6 +23,7 @@ from eigenwatch._subspace.spectrum import (
     no_components,
     shared_noise,
 )
+from eigenwatch._values.arrays import Array, Flags
 
 _GUARD = 3  # vectors refined beyond those needed: they widen the gap that sets the speed
 _KEPT = 48  # vectors left when the basis is cut back, which happens past twice as many

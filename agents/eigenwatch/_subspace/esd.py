@@ -5,12 +5,12 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eigenwatch._arrays import Array
 from eigenwatch._subspace.angles import Separation, separate
 from eigenwatch._subspace.block import BlockSolver
 from eigenwatch._subspace.exchange import Exchange, run_alone, sum_all
 from eigenwatch._subspace.power import MatrixCovariance, PowerSolver, deflation
 from eigenwatch._subspace.spectrum import Needed, Solver, Spectrum
+from eigenwatch._values.arrays import Array
 
 # Every later residual and angle inherits the baseline's error, so it is solved more closely than a window.
 _BASELINE_TOLERANCE = 1e-8

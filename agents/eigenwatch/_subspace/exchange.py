@@ -9,7 +9,7 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eigenwatch._arrays import Array
+from eigenwatch._values.arrays import Array
 
 T = TypeVar("T")
 

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eigenwatch._arrays import Array
 from eigenwatch._subspace.exchange import Exchange, run_alone
 from eigenwatch._subspace.spectrum import Needed, Spectrum
+from eigenwatch._values.arrays import Array
 
 
 def distributed_residual(slots: ArrayLike, components: ArrayLike) -> Exchange[Array]:

@@ -7,8 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-from eigenwatch._arrays import Array
 from eigenwatch._subspace.exchange import Exchange
+from eigenwatch._values.arrays import Array
 
 RANK_CUTOFF = 1e-9  # of the largest eigenvalue
 

@@ -1,43 +1,13 @@
 """The feature record: one node's values for one slot or a run of them, or the mark of a trace's end."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from eigenwatch._arrays import Array
+from eigenwatch._values.arrays import Array
+from eigenwatch._values.slots import LAST_TIME, End, Run, usable
 from eigenwatch._wire.records import BadRecord, dump, is_count, load
-
-_LARGEST_VALUE = 1e100  # squares must stay finite
-LAST_TIME = 253402300799.0  # the end of the year 9999
-
-
-@dataclass(frozen=True, slots=True)
-class Run:
-    """Consecutive slots from `first`. NaN stands for a missing value or time."""
-
-    first: int
-    values: Array
-    times: Array
-
-    @property
-    def stop(self) -> int:
-        return self.first + len(self.values)
-
-    def between(self, start: int, stop: int) -> "Run":
-        rows = slice(start - self.first, stop - self.first)
-        return Run(start, self.values[rows], self.times[rows])
-
-
-@dataclass(frozen=True, slots=True)
-class End:
-    stop: int  # one past the trace's last slot
-
-
-def usable(values: Array) -> Array:
-    """Infinite and absurd values count as missing."""
-    return np.where(np.abs(values) <= _LARGEST_VALUE, values, np.nan)
 
 
 def encode_run(node: str, features: Sequence[str], first: int, values: Array, times: Array | None) -> bytes:

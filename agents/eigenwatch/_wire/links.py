@@ -1,4 +1,4 @@
-"""The consensus message: a parcel, in as many frames as a broker's size limit asks for.
+"""The consensus message: a payload, in as many frames as a broker's size limit asks for.
 
 A frame is a header and a piece of the body. All numbers are little-endian.
 
@@ -6,7 +6,7 @@ A frame is a header and a piece of the body. All numbers are little-endian.
     body    the lengths of `sums`, `rows` and `least` as u64, then the three arrays as f64
 
 `link` is the CRC-32 of the topic's name, which shows up a frame from the wrong sender.
-`sequence` counts the parcels on this link since the epoch began.
+`sequence` counts the payloads on this link since the epoch began.
 """
 
 import struct
@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenwatch._consensus.parcel import Parcel
+from eigenwatch._consensus.payload import Payload
 from eigenwatch._wire.records import MAX_RECORD_BYTES, BadRecord
 
 VERSION = 1
@@ -34,12 +34,12 @@ class Frame:
     body: memoryview
 
 
-def encode_parcel(parcel: Parcel) -> bytes:
-    arrays = [np.ascontiguousarray(array, dtype="<f8") for array in (parcel.sums, parcel.rows, parcel.least)]
+def encode_payload(payload: Payload) -> bytes:
+    arrays = [np.ascontiguousarray(array, dtype="<f8") for array in (payload.sums, payload.rows, payload.least)]
     return b"".join([_LENGTHS.pack(*map(len, arrays)), *(array.data for array in arrays)])
 
 
-def decode_parcel(body: bytes | memoryview) -> Parcel:
+def decode_payload(body: bytes | memoryview) -> Payload:
     if len(body) < _LENGTHS.size:
         raise BadRecord("its body is cut short")
     sums, rows, least = _LENGTHS.unpack_from(body)
@@ -48,7 +48,7 @@ def decode_parcel(body: bytes | memoryview) -> Parcel:
     numbers = np.frombuffer(body, dtype="<f8", offset=_LENGTHS.size)
     if not np.isfinite(numbers).all():
         raise BadRecord("it holds a number that is not finite")
-    return Parcel(numbers[:sums], numbers[sums : sums + rows], numbers[sums + rows :])
+    return Payload(numbers[:sums], numbers[sums : sums + rows], numbers[sums + rows :])
 
 
 def encode_frames(topic: str, epoch: int, sequence: int, body: bytes) -> list[bytes]:

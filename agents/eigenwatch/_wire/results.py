@@ -3,9 +3,9 @@
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from eigenwatch._node.events import Alert, Culprit, Event, Moved, Scores
+from eigenwatch._config.topics import Topics
+from eigenwatch._values.events import Alert, Event, FeatureShare, MovedComponent, Scores
 from eigenwatch._wire.records import Outgoing, dump
-from eigenwatch._wire.topics import Topics
 
 _SLOTS_PER_RECORD = 5000
 
@@ -48,7 +48,7 @@ def _scores(scores: Scores, rows: slice) -> bytes:
 
 def _rounded(value: Any, key: str = "") -> Any:
     """The last digits depend on the order of a sum, and mean nothing. What was observed stays exact."""
-    if isinstance(value, Culprit | Moved):
+    if isinstance(value, FeatureShare | MovedComponent):
         return _rounded(vars(value))
     if isinstance(value, dict):
         return {key: _rounded(item, key) for key, item in value.items()}

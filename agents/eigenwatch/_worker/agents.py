@@ -13,9 +13,9 @@ from faust.app.base import BootStrategy
 from faust.types import ChannelT, StreamT
 from mode import ServiceT
 
+from eigenwatch._kafka.skip_log import SkipLog
 from eigenwatch._node.node import Node
 from eigenwatch._wire.records import BadRecord, Outgoing, Record
-from eigenwatch._worker.skips import SkipLog
 
 log = logging.getLogger("eigenwatch")
 
@@ -85,7 +85,7 @@ class _NodeAgent:
         # Only into an empty queue, or these would pile up while the broker is away.
         if now - self._status_at >= _STATUS_EVERY and self._outbox.empty():
             self._status_at = now
-            self._post([self.node.status()])
+            self._post([self.node.status_record()])
 
     def _post(self, records: list[Outgoing]) -> None:
         if records:
@@ -151,7 +151,7 @@ async def _tick(agents: Sequence[_NodeAgent]) -> None:
 
 def _log_changes(agents: Sequence[_NodeAgent], shown: set[str]) -> None:
     """A line when the worker's nodes come to a new state, not a line for each node."""
-    views = {(vitals.state, vitals.epoch, vitals.members) for vitals in (agent.node.vitals for agent in agents)}
+    views = {(status.state, status.epoch, status.members) for status in (agent.node.status for agent in agents)}
     lines = {
         "waiting for a roll call to end" if state == "waiting" else f"{state} in epoch {epoch}, among {members} nodes"
         for state, epoch, members in views

@@ -10,7 +10,7 @@ from contextlib import asynccontextmanager
 
 from aiohttp import web
 
-from eigenwatch._cluster import Cluster
+from eigenwatch._config.cluster import Cluster
 from eigenwatch._node.node import Node
 from eigenwatch._worker.metrics import CONTENT_TYPE, exposition
 from eigenwatch.errors import InputError
@@ -37,14 +37,14 @@ class Health:
         self._marks: dict[str, tuple[tuple[int, int], float]] = {}
 
     def stuck(self, now: float) -> list[str]:
-        for vitals in (node.vitals for node in self._nodes):
-            mark = (vitals.epoch, vitals.rounds)
-            if vitals.state == "finished" or vitals.node not in self._marks or self._marks[vitals.node][0] != mark:
-                self._marks[vitals.node] = (mark, now)
+        for status in (node.status for node in self._nodes):
+            mark = (status.epoch, status.rounds)
+            if status.state == "finished" or status.node not in self._marks or self._marks[status.node][0] != mark:
+                self._marks[status.node] = (mark, now)
         return [node for node, (_, since) in self._marks.items() if now - since > self._patience]
 
     def waiting(self) -> list[str]:
-        return [node.name for node in self._nodes if node.vitals.state == "waiting"]
+        return [node.name for node in self._nodes if node.status.state == "waiting"]
 
     async def watch(self) -> None:
         while True:
@@ -65,7 +65,7 @@ async def serving(cluster: Cluster, nodes: Sequence[Node], address: tuple[str, i
         return _verdict(health.waiting(), "waiting for a roll call to end")
 
     async def metrics(_: web.Request) -> web.Response:
-        body = exposition(cluster, [node.vitals for node in nodes])
+        body = exposition(cluster, [node.status for node in nodes])
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE})
 
     app = web.Application()

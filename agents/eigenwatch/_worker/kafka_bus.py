@@ -13,9 +13,9 @@ import faust
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from faust.types import TP, AppT, ChannelT, Message
 
+from eigenwatch._kafka.clients import send
 from eigenwatch._node.node import Node
 from eigenwatch._wire.records import Outgoing, Record
-from eigenwatch._worker.kafka import send
 
 
 class _WholeRecord(faust.Schema):  # type: ignore[type-arg]

@@ -1,4 +1,4 @@
-"""The nodes' vitals in Prometheus's format."""
+"""The nodes' status in Prometheus's format."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -7,8 +7,8 @@ from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from eigenwatch._cluster import Cluster
-from eigenwatch._node.vitals import Vitals
+from eigenwatch._config.cluster import Cluster
+from eigenwatch._values.status import Status
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -38,14 +38,14 @@ _COUNTERS = {
 }
 
 
-def exposition(cluster: Cluster, vitals: Sequence[Vitals]) -> bytes:
-    return generate_latest(_Snapshot(cluster, vitals))
+def exposition(cluster: Cluster, status: Sequence[Status]) -> bytes:
+    return generate_latest(_Snapshot(cluster, status))
 
 
 @dataclass
 class _Snapshot(Collector):
     cluster: Cluster
-    vitals: Sequence[Vitals]
+    status: Sequence[Status]
 
     def collect(self) -> Iterator[Metric]:
         cluster, labels = self.cluster, ["cluster", "node"]
@@ -57,7 +57,7 @@ class _Snapshot(Collector):
         }
         states = GaugeMetricFamily("eigenwatch_state", "1 for what the node is doing.", labels=[*labels, "state"])
         families: dict[str, GaugeMetricFamily | CounterMetricFamily] = {**gauges, **counters}
-        for one in self.vitals:
+        for one in self.status:
             values = vars(one) | {
                 "slot_seconds": cluster.settings.slot,
                 "neighbours": len(cluster.neighbours[one.node]),

@@ -7,16 +7,17 @@ import time
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
-from eigenwatch._cluster import Cluster
+from eigenwatch._config import node_topics
+from eigenwatch._config.cluster import Cluster
+from eigenwatch._kafka import clients as kafka
+from eigenwatch._kafka.skip_log import SkipLog
 from eigenwatch._node.node import Node
+from eigenwatch._state.pieces import Pieces
 from eigenwatch._wire import members
 from eigenwatch._wire.records import BadRecord
-from eigenwatch._wire.state import Pieces
-from eigenwatch._worker import kafka, reach
 from eigenwatch._worker.agents import hosting
 from eigenwatch._worker.http import serving
 from eigenwatch._worker.kafka_bus import KafkaBus
-from eigenwatch._worker.skips import SkipLog
 
 log = logging.getLogger("eigenwatch")
 
@@ -26,8 +27,8 @@ _FETCH_BYTES = 8 << 20  # a backlog comes in helpings of this size
 async def serve(cluster: Cluster, broker: kafka.Broker, names: Sequence[str], http: tuple[str, int] | None) -> None:
     nodes, members_offset = await _restore(cluster, broker, names)
     async with (
-        kafka.consumers(broker, reach.read_together(cluster, names), fetch_max_bytes=_FETCH_BYTES) as consumers,
-        kafka.producer(broker, reach.written(cluster, names)) as producer,
+        kafka.consumers(broker, node_topics.read_together(cluster, names), fetch_max_bytes=_FETCH_BYTES) as consumers,
+        kafka.producer(broker, node_topics.written(cluster, names)) as producer,
     ):
         # The links' ends are taken before any node says Present, so nothing of the coming epoch is passed over.
         positions: dict[str, int] = {}
@@ -67,5 +68,5 @@ async def _restore(cluster: Cluster, broker: kafka.Broker, names: Sequence[str])
     now, nonce = time.monotonic(), secrets.randbits(20)
     nodes = [Node(cluster, name, now, saved[topics.state(name)], epoch, nonce) for name in names]
     for node in nodes:
-        node.vitals.bad_records += skipped[topics.state(node.name)]
+        node.status.bad_records += skipped[topics.state(node.name)]
     return nodes, ends[topics.members]

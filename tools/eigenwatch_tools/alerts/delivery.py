@@ -10,10 +10,10 @@ from contextlib import suppress
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
-from eigenwatch._cluster import Cluster
+from eigenwatch._config.cluster import Cluster
+from eigenwatch._kafka import clients as kafka
+from eigenwatch._kafka.skip_log import SkipLog
 from eigenwatch._wire.records import BadRecord, Record
-from eigenwatch._worker import kafka
-from eigenwatch._worker.skips import SkipLog
 from eigenwatch_tools import tasks
 from eigenwatch_tools.alerts.following import Progress, follow
 from eigenwatch_tools.alerts.group import Offsets, bookmark

@@ -5,10 +5,10 @@ from typing import Any
 
 from aiokafka import AIOKafkaConsumer
 
-from eigenwatch._cluster import Cluster
+from eigenwatch._config.cluster import Cluster
+from eigenwatch._kafka import clients as kafka
+from eigenwatch._kafka.skip_log import SkipLog
 from eigenwatch._wire.records import BadRecord, Record, is_count, load
-from eigenwatch._worker import kafka
-from eigenwatch._worker.skips import SkipLog
 
 _BATCH = 500  # records
 

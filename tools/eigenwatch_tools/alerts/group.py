@@ -10,7 +10,7 @@ import click
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import CommitFailedError, GroupAuthorizationFailedError
 
-from eigenwatch._worker import kafka
+from eigenwatch._kafka import clients as kafka
 from eigenwatch.errors import InputError
 from eigenwatch_tools.commands._reading import Command
 

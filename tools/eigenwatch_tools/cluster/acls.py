@@ -3,16 +3,16 @@
 from collections.abc import Iterable, Sequence
 from itertools import chain
 
-from eigenwatch._cluster import Cluster
-from eigenwatch._worker import reach
+from eigenwatch._config import node_topics
+from eigenwatch._config.cluster import Cluster
 from eigenwatch_tools.cluster.topic_setup import topic_settings
 
 Grants = dict[str, list[str]]  # topics or groups by Kafka's name for the operation
 
 
 def for_worker(cluster: Cluster, nodes: Sequence[str]) -> Grants:
-    reads = chain(map(cluster.topics.state, nodes), *reach.read_together(cluster, nodes))
-    return _grants(Read=reads, Write=reach.written(cluster, nodes))
+    reads = chain(map(cluster.topics.state, nodes), *node_topics.read_together(cluster, nodes))
+    return _grants(Read=reads, Write=node_topics.written(cluster, nodes))
 
 
 def for_init(cluster: Cluster) -> Grants:

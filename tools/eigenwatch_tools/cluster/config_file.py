@@ -9,10 +9,10 @@ from typing import Any
 
 import tomli_w
 
-from eigenwatch._cluster import Cluster, Owners
+from eigenwatch._config.cluster import Cluster, Owners
+from eigenwatch._config.settings import PINNED, choose_settings, parse_settings
 from eigenwatch._consensus.topology import Edges, canonical
-from eigenwatch._settings import SETTINGS, choose_settings, parse_settings
-from eigenwatch._worker.security import CHOICES
+from eigenwatch._kafka.security import CHOICES
 from eigenwatch.errors import InputError
 from eigenwatch_tools.cluster.reading_choices import parse_reading
 from eigenwatch_tools.cluster.small_files import read_text
@@ -135,11 +135,8 @@ def write_config(
     reading: Mapping[str, Any] | None = None,
 ) -> None:
     """Whatever shapes results is pinned, so that all workers agree. The rest is written only if it was given."""
-    settings = {
-        name: value
-        for name, value in cluster.settings.as_written().items()
-        if SETTINGS[name].metadata["shapes_results"] or name in given or name == "topology"
-    }
+    kept = {*PINNED, *given, "topology"}
+    settings = {name: value for name, value in cluster.settings.as_written().items() if name in kept}
     links = {node: [peer for peer in peers if peer > node] for node, peers in cluster.neighbours.items()}
     document = {"version": VERSION, "cluster": cluster.name, "broker": broker, **(security or {}), **settings}
     if reading:

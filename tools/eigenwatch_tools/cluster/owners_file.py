@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from eigenwatch._cluster import Owners
-from eigenwatch._settings import MAX_NODES
+from eigenwatch._config.cluster import Owners
+from eigenwatch._config.settings import MAX_NODES
 from eigenwatch.errors import InputError
 from eigenwatch_tools.cluster.small_files import read_text
 from eigenwatch_tools.traces.patterns import matching, places_of

@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from eigenwatch._cluster import Cluster, deal, numbered_nodes
+from eigenwatch._config.cluster import Cluster, deal, numbered_nodes
+from eigenwatch._config.settings import USUAL_TRAIN, Settings, choose_settings
 from eigenwatch._consensus import topology
-from eigenwatch._settings import USUAL_TRAIN, Settings, choose_settings
 from eigenwatch.errors import InputError
 from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.cluster.graph_file import read_graph

@@ -5,8 +5,8 @@ import asyncio
 from aiokafka.admin import NewTopic
 from aiokafka.errors import TopicAlreadyExistsError, for_code
 
-from eigenwatch._cluster import Cluster
-from eigenwatch._worker import kafka
+from eigenwatch._config.cluster import Cluster
+from eigenwatch._kafka import clients as kafka
 from eigenwatch.errors import RunError
 
 _MINUTE, _HOUR, _DAY = 60_000, 3_600_000, 86_400_000

@@ -4,16 +4,15 @@ import math
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import MISSING
 from pathlib import Path
 from typing import Any
 
 import click
 
-from eigenwatch._cluster import Cluster
-from eigenwatch._settings import SETTINGS, parse_settings, written
-from eigenwatch._worker.kafka import Broker
-from eigenwatch._worker.security import CHOICES, flag_of, secure, variable_of
+from eigenwatch._config.cluster import Cluster
+from eigenwatch._config.settings import SETTINGS, parse_settings, written
+from eigenwatch._kafka.clients import Broker
+from eigenwatch._kafka.security import CHOICES, flag_of, secure, variable_of
 from eigenwatch.errors import InputError
 from eigenwatch_tools.cluster.config_file import ConfigFile, anchored, read_config
 from eigenwatch_tools.cluster.owners_file import read_owners
@@ -28,10 +27,10 @@ def settings_options(*names: str) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         for name in reversed(names or SETTINGS):
             setting = SETTINGS[name]
-            text = setting.metadata["help"]
-            if setting.default not in (None, MISSING) and "Default" not in text:
+            text = setting.help
+            if setting.default is not None and "Default" not in text:
                 text += f" Default: {written(name, setting.default)}."
-            command = click.option(flag_of(name), metavar=setting.metadata["metavar"], help=text)(command)
+            command = click.option(flag_of(name), metavar=setting.metavar, help=text)(command)
         return command
 
     return decorate

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import click
 
-from eigenwatch._worker.security import flag_of
+from eigenwatch._kafka.security import flag_of
 from eigenwatch.errors import InputError
 from eigenwatch_tools.cluster.reading_choices import CHOICES, parse_reading
 from eigenwatch_tools.logs import note

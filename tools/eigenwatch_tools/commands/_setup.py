@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from eigenwatch._cluster import Cluster
+from eigenwatch._config.cluster import Cluster
 from eigenwatch.errors import InputError
 from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.cluster.planning import measure, plan_for_trace, require_longer

@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 import click
 import orjson
 
-from eigenwatch._cluster import Cluster
-from eigenwatch._wire.topics import token
-from eigenwatch._worker.kafka import Broker
+from eigenwatch._config.cluster import Cluster
+from eigenwatch._config.topics import token
+from eigenwatch._kafka.clients import Broker
 from eigenwatch.errors import InputError
 from eigenwatch_tools.alerts.group import group_option
 from eigenwatch_tools.cluster import acls

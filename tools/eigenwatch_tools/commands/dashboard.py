@@ -6,9 +6,9 @@ from typing import Any
 
 import click
 
-from eigenwatch._cluster import Cluster
+from eigenwatch._config.cluster import Cluster
+from eigenwatch._kafka.clients import Broker
 from eigenwatch._worker.http import parse_address
-from eigenwatch._worker.kafka import Broker
 from eigenwatch_tools import tasks
 from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.commands import _options as options

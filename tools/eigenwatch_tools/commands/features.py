@@ -10,7 +10,7 @@ import click
 import numpy as np
 import orjson
 
-from eigenwatch._durations import parse_duration
+from eigenwatch._config.durations import parse_duration
 from eigenwatch.errors import InputError
 from eigenwatch_tools.commands._outputs import require_inputs_spared
 from eigenwatch_tools.commands._reading import open_as_told, read_options, reading_options

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from eigenwatch._worker.kafka import Broker, require_reachable
+from eigenwatch._kafka.clients import Broker, require_reachable
 from eigenwatch.errors import InputError
 from eigenwatch_tools import tasks
 from eigenwatch_tools.broker import LocalBroker

@@ -2,9 +2,9 @@
 
 from bisect import bisect_right
 
-from eigenwatch._cluster import Cluster
+from eigenwatch._config.cluster import Cluster
+from eigenwatch._kafka.skip_log import SkipLog
 from eigenwatch._wire.records import BadRecord, Record
-from eigenwatch._worker.skips import SkipLog
 from eigenwatch_tools.alerts.records import Document
 from eigenwatch_tools.dashboard.checks import checked_alert, checked_verdict
 from eigenwatch_tools.dashboard.roster import Roster

@@ -6,7 +6,7 @@ from typing import Any
 
 import orjson
 
-from eigenwatch._cluster import Cluster
+from eigenwatch._config.cluster import Cluster
 from eigenwatch._wire.records import BadRecord, Record, is_count, load
 from eigenwatch_tools.alerts.records import Document, read_alert
 

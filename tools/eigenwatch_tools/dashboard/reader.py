@@ -8,8 +8,8 @@ from typing import NoReturn
 from aiokafka import AIOKafkaConsumer
 from aiokafka.errors import KafkaError
 
-from eigenwatch._cluster import Cluster
-from eigenwatch._worker import kafka
+from eigenwatch._config.cluster import Cluster
+from eigenwatch._kafka import clients as kafka
 from eigenwatch.errors import InputError
 from eigenwatch_tools.dashboard.board import Board
 from eigenwatch_tools.dashboard.stamped import fetch_stamped

@@ -4,10 +4,10 @@ import asyncio
 from collections import Counter
 from typing import Any
 
-from eigenwatch._cluster import Cluster
+from eigenwatch._config.cluster import Cluster
+from eigenwatch._kafka import clients as kafka
+from eigenwatch._kafka.skip_log import SkipLog
 from eigenwatch._wire.records import BadRecord, Record
-from eigenwatch._worker import kafka
-from eigenwatch._worker.skips import SkipLog
 from eigenwatch.errors import RunError
 from eigenwatch_tools.alerts.records import Document
 from eigenwatch_tools.dashboard.checks import NODE_STATES, checked_status

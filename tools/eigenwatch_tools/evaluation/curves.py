@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenwatch._arrays import Array, Flags
+from eigenwatch._values.arrays import Array, Flags
 
 
 @dataclass(frozen=True)

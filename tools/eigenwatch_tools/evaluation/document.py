@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from statistics import median
 
-from eigenwatch._settings import Settings
+from eigenwatch._config.settings import Settings
 from eigenwatch_tools.alerts.records import Document
 from eigenwatch_tools.evaluation.measures import Event, Measures, share
 

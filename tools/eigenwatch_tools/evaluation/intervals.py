@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from eigenwatch._arrays import Array, Flags, Integers
+from eigenwatch._values.arrays import Array, Flags, Integers
 from eigenwatch.errors import InputError
 from eigenwatch_tools.cluster.small_files import read_text
 from eigenwatch_tools.traces.tables.times import parse_time

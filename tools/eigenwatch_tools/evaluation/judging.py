@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from eigenwatch._arrays import Array, Integers
-from eigenwatch._cluster import Cluster
+from eigenwatch._config.cluster import Cluster
+from eigenwatch._values.arrays import Array, Integers
 from eigenwatch._wire.records import Record, load
 from eigenwatch_tools.alerts.records import Document, read_alert
 from eigenwatch_tools.replay import rows_of

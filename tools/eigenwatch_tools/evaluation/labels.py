@@ -6,7 +6,7 @@ from itertools import chain
 
 import numpy as np
 
-from eigenwatch._arrays import Array
+from eigenwatch._values.arrays import Array
 from eigenwatch.errors import InputError
 from eigenwatch_tools.evaluation.intervals import Interval
 from eigenwatch_tools.traces import Slots, Trace

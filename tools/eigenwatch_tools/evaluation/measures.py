@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenwatch._arrays import Array, Flags
+from eigenwatch._values.arrays import Array, Flags
 from eigenwatch_tools.evaluation.curves import Curves, curves_of
 from eigenwatch_tools.evaluation.judging import Incident, Judgement
 

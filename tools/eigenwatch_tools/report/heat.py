@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from eigenwatch._arrays import Array
+from eigenwatch._values.arrays import Array
 
 MOST_COLUMNS = 200
 MOST_ROWS = 20

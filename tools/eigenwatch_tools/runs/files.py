@@ -8,9 +8,9 @@ from typing import Self
 
 import orjson
 
-from eigenwatch._cluster import Cluster
+from eigenwatch._config.cluster import Cluster
+from eigenwatch._kafka.skip_log import SkipLog
 from eigenwatch._wire.records import BadRecord, Record, load
-from eigenwatch._worker.skips import SkipLog
 from eigenwatch.errors import InputError
 from eigenwatch_tools.alerts.lines import incident_line
 from eigenwatch_tools.alerts.records import Document, Gatherer, SeenIds, read_alert

@@ -4,10 +4,10 @@ import asyncio
 import time
 from collections.abc import Callable, Iterator
 
-from eigenwatch._cluster import Cluster
-from eigenwatch._node.central import run_central
-from eigenwatch._node.events import Event
+from eigenwatch._config.cluster import Cluster
+from eigenwatch._monitor.central import run_central
 from eigenwatch._node.node import Node
+from eigenwatch._values.events import Event
 from eigenwatch._wire import results
 from eigenwatch._wire.records import Record
 from eigenwatch_tools.alerts.following import Progress

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from eigenwatch._cluster import Cluster
-from eigenwatch._settings import SETTINGS
-from eigenwatch._worker import kafka
+from eigenwatch._config.cluster import Cluster
+from eigenwatch._config.settings import SETTINGS
+from eigenwatch._kafka import clients as kafka
 from eigenwatch.errors import InputError, RunError
 from eigenwatch_tools.alerts.following import Progress, follow
 from eigenwatch_tools.broker.tether import TetheredProcess

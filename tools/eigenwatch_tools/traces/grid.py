@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from eigenwatch._arrays import Array, Integers
+from eigenwatch._values.arrays import Array, Integers
 from eigenwatch.errors import InputError
 from eigenwatch_tools.traces.model import MAX_RUN_SLOTS, Note
 

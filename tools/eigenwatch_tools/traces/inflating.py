@@ -4,7 +4,7 @@ import io
 import zlib
 from collections.abc import Iterator
 
-from eigenwatch._zlib import fast_zlib
+from eigenwatch._wire.compression import fast_zlib
 
 GZIP_MAGIC = b"\x1f\x8b"
 

@@ -11,7 +11,7 @@ from operator import itemgetter
 
 import numpy as np
 
-from eigenwatch._arrays import Array, Integers
+from eigenwatch._values.arrays import Array, Integers
 from eigenwatch.errors import InputError
 from eigenwatch_tools.traces.grid import NANOSECONDS, Grid
 from eigenwatch_tools.traces.model import Contents, Note, ReadOptions, Slots

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from eigenwatch._arrays import Array
+from eigenwatch._values.arrays import Array
 
 Note = Callable[[str], None]
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from eigenwatch._arrays import Integers
+from eigenwatch._values.arrays import Integers
 from eigenwatch.errors import InputError
 from eigenwatch_tools.traces.grid import MAX_GAP_SLOTS, NANOSECONDS, Grid
 from eigenwatch_tools.traces.model import Note, Slots

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from eigenwatch._arrays import Integers
+from eigenwatch._values.arrays import Integers
 
 MAX_RECORD_BYTES = 1 << 24
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenwatch._arrays import Integers
+from eigenwatch._values.arrays import Integers
 from eigenwatch_tools.traces.packets.frames import Frames
 from eigenwatch_tools.traces.packets.links import IPV4, IPV6, find_payloads
 

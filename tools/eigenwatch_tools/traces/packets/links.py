@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from eigenwatch._arrays import Integers
+from eigenwatch._values.arrays import Integers
 from eigenwatch_tools.traces.packets.frames import Frames
 
 IPV4, IPV6 = 0x0800, 0x86DD

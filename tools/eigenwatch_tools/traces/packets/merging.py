@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenwatch._arrays import Integers
+from eigenwatch._values.arrays import Integers
 from eigenwatch.errors import InputError
 from eigenwatch_tools.traces.model import Note
 from eigenwatch_tools.traces.packets.ip import Packets

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from eigenwatch._arrays import Integers
+from eigenwatch._values.arrays import Integers
 from eigenwatch.errors import InputError
 from eigenwatch_tools.traces.grid import NANOSECONDS
 from eigenwatch_tools.traces.packets.frames import MAX_RECORD_BYTES, Frames

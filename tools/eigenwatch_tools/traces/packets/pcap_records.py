@@ -4,7 +4,7 @@ import struct
 
 import numpy as np
 
-from eigenwatch._arrays import Integers
+from eigenwatch._values.arrays import Integers
 
 RECORD_HEADER = 16
 _LENGTH_AT = 8

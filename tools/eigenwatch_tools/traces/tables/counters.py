@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from eigenwatch._arrays import Array, Integers
+from eigenwatch._values.arrays import Array, Integers
 
 
 class Rates:

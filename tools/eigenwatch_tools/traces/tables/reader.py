@@ -8,8 +8,8 @@ from itertools import zip_longest
 
 import numpy as np
 
-from eigenwatch._arrays import Array
-from eigenwatch._durations import format_duration
+from eigenwatch._config.durations import format_duration
+from eigenwatch._values.arrays import Array
 from eigenwatch.errors import InputError
 from eigenwatch_tools.traces.model import Contents, Note, ReadOptions, Slots
 from eigenwatch_tools.traces.source import Source

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import orjson
 
-from eigenwatch._arrays import Array
+from eigenwatch._values.arrays import Array
 from eigenwatch_tools.traces.tables.cells import parse_label
 from eigenwatch_tools.traces.tables.layout import Layout
 from eigenwatch_tools.traces.tables.shape import split_row

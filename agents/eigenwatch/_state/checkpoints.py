@@ -11,28 +11,28 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from eigenwatch._cluster import Cluster
+from eigenwatch._config.cluster import Cluster
 from eigenwatch._detect.adaptive import Metric
-from eigenwatch._detect.batch import Batch
 from eigenwatch._detect.model import Model
 from eigenwatch._detect.scaling import Scaler
 from eigenwatch._detect.structure import StructureTest
-from eigenwatch._node.baseline import Baseline
-from eigenwatch._node.events import Alert, Culprit, Moved
-from eigenwatch._node.incidents import Incident, SlotIncidents
-from eigenwatch._node.missing import MissingData
-from eigenwatch._node.monitor import Knowledge
-from eigenwatch._node.windows import Windows
+from eigenwatch._monitor.baseline import Baseline
+from eigenwatch._monitor.incidents import Incident, SlotIncidents
+from eigenwatch._monitor.missing import MissingData
+from eigenwatch._monitor.monitor import MonitorState
+from eigenwatch._monitor.windows import Windows
+from eigenwatch._state import pieces as state
 from eigenwatch._subspace.angles import Separation
-from eigenwatch._wire import state
+from eigenwatch._values.events import Alert, FeatureShare, MovedComponent
+from eigenwatch._values.slots import Batch
 from eigenwatch._wire.members import CheckpointId, Present
 from eigenwatch._wire.records import Outgoing
 from eigenwatch.errors import InputError
 
 # These classes and their fields are the saved format: a change to any needs a new version and a migration.
 SAVED_CLASSES = (
-    *(Knowledge, Baseline, Batch, Windows, Separation, SlotIncidents, MissingData, Incident),
-    *(Model, Scaler, Metric, StructureTest, Alert, Culprit, Moved),
+    *(MonitorState, Baseline, Batch, Windows, Separation, SlotIncidents, MissingData, Incident),
+    *(Model, Scaler, Metric, StructureTest, Alert, FeatureShare, MovedComponent),
 )
 
 
@@ -43,7 +43,7 @@ class Checkpoint:
     offset: int  # in the feature topic, of the first record that may still be needed
     document: bytes | None = None
 
-    def knowledge(self) -> Knowledge | None:
+    def knowledge(self) -> MonitorState | None:
         return None if self.document is None else state.unpack(self.document, SAVED_CLASSES)["knowledge"]
 
 
@@ -76,7 +76,7 @@ class Checkpoints:
         self._base = next((held for held in self._held if held.id == wanted), self._held[-1])
         return self._base
 
-    def save(self, checkpoint_id: CheckpointId, offset: int, known: Knowledge | None) -> Iterator[Outgoing]:
+    def save(self, checkpoint_id: CheckpointId, offset: int, known: MonitorState | None) -> Iterator[Outgoing]:
         generation = self._base.generation + 1
         content = {"shape": self._cluster.shape(self._node), "generation": generation, "offset": offset}
         content |= {"id": [*checkpoint_id._replace(members=0)], "members": f"{checkpoint_id.members:x}"}

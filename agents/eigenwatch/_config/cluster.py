@@ -9,9 +9,9 @@ from typing import Any
 
 import orjson
 
+from eigenwatch._config.settings import Scope, Settings
+from eigenwatch._config.topics import Topics
 from eigenwatch._consensus.topology import Edges, require_connected
-from eigenwatch._settings import SETTINGS, Settings
-from eigenwatch._wire.topics import Topics
 from eigenwatch.errors import InputError
 
 Owners = Mapping[str, tuple[str, ...]]
@@ -64,11 +64,12 @@ class Cluster:
     @cached_property
     def fingerprint(self) -> str:
         """The same for nodes that can work together."""
-        return _digest([self._results_settings, self._layout, self.edges])
+        return _digest([self.settings.binding(Scope.AGREED), self._layout, self.edges])
 
     def shape(self, node: str) -> dict[str, Any]:
         """All that a node's saved state must agree with."""
-        return self._results_settings | {"features": list(self.owners[node]), "nodes and their features": self._layout}
+        layout = {"features": list(self.owners[node]), "nodes and their features": self._layout}
+        return self.settings.binding(Scope.SAVED) | layout
 
     def mask(self, nodes: Iterable[str]) -> int:
         """A set of nodes as bits."""
@@ -81,11 +82,6 @@ class Cluster:
     @cached_property
     def _layout(self) -> str:
         return _digest(sorted(self.owners.items()))
-
-    @cached_property
-    def _results_settings(self) -> dict[str, Any]:
-        values = {name: getattr(self.settings, name) for name in SETTINGS if SETTINGS[name].metadata["shapes_results"]}
-        return values | {"baseline_from": bool(self.settings.baseline_from)}  # only replay cares where it lies
 
 
 def _digest(value: object) -> str:

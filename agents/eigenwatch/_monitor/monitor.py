@@ -2,7 +2,7 @@
 
 During a hop, new slots are judged as they come, while the last window is analysed and any refit is done. Neither
 side sees the other's results before the hop ends. So nothing depends on timing, and between hops all that a
-monitor knows is the plain data in its `Knowledge`.
+monitor knows is the plain data in its `MonitorState`.
 """
 
 from dataclasses import dataclass, field, replace
@@ -10,28 +10,28 @@ from itertools import islice
 
 import numpy as np
 
-from eigenwatch._arrays import Array, Flags, Integers
-from eigenwatch._cluster import Owners
+from eigenwatch._config.cluster import Owners
+from eigenwatch._config.settings import Settings
+from eigenwatch._consensus.jobs import Job, alongside, job_of
 from eigenwatch._detect.adaptive import MEMORY
-from eigenwatch._detect.batch import Batch
 from eigenwatch._detect.model import Model, calibrate, fit_model, largest_dimension
 from eigenwatch._detect.verdicts import Evidence, Judge, Verdicts
-from eigenwatch._node.baseline import Baseline
-from eigenwatch._node.events import Emit, Scores, Window
-from eigenwatch._node.feed import Feed, Terms
-from eigenwatch._node.incidents import Announcer, Incident, SlotIncidents
-from eigenwatch._node.lanes import Lane, alongside, lane_of
-from eigenwatch._node.missing import MissingData, fill_in
-from eigenwatch._node.windows import Windows
-from eigenwatch._settings import Settings
+from eigenwatch._intake.feed import Feed, Terms
+from eigenwatch._monitor.baseline import Baseline
+from eigenwatch._monitor.incidents import Announcer, Incident, SlotIncidents
+from eigenwatch._monitor.missing import MissingData, fill_in
+from eigenwatch._monitor.windows import Windows
 from eigenwatch._subspace.angles import Separation
 from eigenwatch._subspace.exchange import Exchange
+from eigenwatch._values.arrays import Array, Flags, Integers
+from eigenwatch._values.events import Emit, Scores, Window
+from eigenwatch._values.slots import Batch
 
 _BLATANT = 1.5  # fainter slots are learnt even in an incident, or slow drift would alarm until it was accepted
 
 
 @dataclass
-class Knowledge:
+class MonitorState:
     baseline: Baseline
     model: Model
     distances: Array  # of the latest slots taken as normal, each from a model that had not seen it
@@ -76,28 +76,28 @@ class Monitor:
         self._announcer = Announcer(owners, emit)
         self._behind = False  # the last hop's slots were all there at once
 
-    def run(self) -> Lane[None]:
+    def run(self) -> Job[None]:
         known = yield from self.learn()
         while known is not None and (known.unanalysed or not self._feed.finished):
             yield from self.hop(known)
 
-    def learn(self) -> Lane[Knowledge | None]:
+    def learn(self) -> Job[MonitorState | None]:
         """None if the trace ends first."""
         slots, _ = yield from self._collect(self._settings.train, lambda batch: np.zeros((len(batch), 0)))
         if self._feed.finished:
             return None
         history = slots[:0] if self._settings.baseline_from else slots[-max(self._settings.window, MEMORY) :]
-        return (yield from lane_of(self.learn_from(slots, history)))
+        return (yield from job_of(self.learn_from(slots, history)))
 
-    def learn_from(self, slots: Batch, history: Batch) -> Exchange[Knowledge]:
+    def learn_from(self, slots: Batch, history: Batch) -> Exchange[MonitorState]:
         settings = self._settings
         model, scaled = yield from fit_model(slots.values, settings, self._features)
         distances = yield from calibrate(model, scaled, settings, self._features)
         baseline, windows = Baseline(slots, slots[:0], settings.accept_after), Windows.against(model, settings)
         calm, missing = np.ones(len(history), bool), MissingData(self._feed.cursor)
-        return Knowledge(baseline, model, distances, windows, history, calm, missing)
+        return MonitorState(baseline, model, distances, windows, history, calm, missing)
 
-    def adopt_incident(self, known: Knowledge, incident: Incident, score: float, window: Separation) -> None:
+    def adopt_incident(self, known: MonitorState, incident: Incident, score: float, window: Separation) -> None:
         """Carry an incident over a change of members. A node that has just joined has no part in it so far."""
         known.incidents.open = incident
         known.calm = known.history.slots < incident.start
@@ -111,11 +111,11 @@ class Monitor:
         """How many slots back from the cursor a baseline and window usually reach."""
         return 2 * self._settings.train + max(self._settings.window, MEMORY)
 
-    def hop(self, known: Knowledge) -> Lane[None]:
+    def hop(self, known: MonitorState) -> Job[None]:
         judge = known.model.judge(known.history.values[-MEMORY:], known.distances, self._settings.false_alarm_rate)
         if self._settings.detector == "esd":
             judged = yield from self._judge_after_window(known, judge)
-            refit = yield from lane_of(self._refit(known))
+            refit = yield from job_of(self._refit(known))
         else:
             judged, (known.separation, refit) = yield from alongside(
                 self._judge_at_once(known, judge), self._study(known), behind=self._behind
@@ -131,31 +131,31 @@ class Monitor:
             at_once = distances is not None or known.model.structure is None
             known.windows.succeed(known.model, self._settings, at_once=at_once)
 
-    def _judge_at_once(self, known: Knowledge, judge: Judge) -> Lane[list[_Judged]]:
+    def _judge_at_once(self, known: MonitorState, judge: Judge) -> Job[list[_Judged]]:
         judged, count = [], self._settings.hop
         while count and not self._feed.finished:
             batch, sums = yield from self._agree(count, lambda new: judge.terms(new.values))
             if len(batch):
-                arrived = yield from lane_of(_complete(known.model, judge, batch, sums))
-                judged.append((yield from lane_of(self._judge(known, judge, arrived))))
+                arrived = yield from job_of(_complete(known.model, judge, batch, sums))
+                judged.append((yield from job_of(self._judge(known, judge, arrived))))
                 count -= len(batch)
         return judged
 
-    def _judge_after_window(self, known: Knowledge, judge: Judge) -> Lane[list[_Judged]]:
+    def _judge_after_window(self, known: MonitorState, judge: Judge) -> Job[list[_Judged]]:
         """The paper's way: a slot's dimension is the ESD of the window that it completes."""
         batch, sums = yield from self._collect(self._settings.hop, lambda new: judge.terms(new.values))
         if not len(batch):
             return []
-        arrived = yield from lane_of(_complete(known.model, judge, batch, sums))
+        arrived = yield from job_of(_complete(known.model, judge, batch, sums))
         self._remember(known, arrived.completed, np.ones(len(batch), bool))
-        known.separation = yield from lane_of(self._analyse(known))
-        return [(yield from lane_of(self._judge(known, judge, arrived)))]
+        known.separation = yield from job_of(self._analyse(known))
+        return [(yield from job_of(self._judge(known, judge, arrived)))]
 
-    def _agree(self, most: int, terms: Terms) -> Lane[tuple[Batch, Array]]:
+    def _agree(self, most: int, terms: Terms) -> Job[tuple[Batch, Array]]:
         """The first sum for each slot counts its missing values."""
         return self._feed.agree(most, lambda new: np.column_stack([np.isnan(new.values).sum(axis=1), terms(new)]))
 
-    def _collect(self, count: int, terms: Terms) -> Lane[tuple[Batch, Array]]:
+    def _collect(self, count: int, terms: Terms) -> Job[tuple[Batch, Array]]:
         batches: list[Batch] = []
         sums = []
         while count and not self._feed.finished:
@@ -166,7 +166,7 @@ class Monitor:
                 count -= len(batch)
         return Batch.join(batches), np.concatenate(sums)
 
-    def _judge(self, known: Knowledge, judge: Judge, arrived: _Arrived) -> Exchange[_Judged]:
+    def _judge(self, known: MonitorState, judge: Judge, arrived: _Arrived) -> Exchange[_Judged]:
         batch, values, window = arrived.batch, arrived.completed.values, known.separation
         verdicts = yield from judge.judge(batch, values, arrived.sums, window.esd)
         dimensions = np.full(len(batch), verdicts.dimension)
@@ -174,15 +174,15 @@ class Monitor:
         known.missing.update(batch, values, arrived.filled, window, self._announcer)
         return _Judged(arrived, verdicts, known.incidents.update(verdicts, window, self._announcer))
 
-    def _remember(self, known: Knowledge, batch: Batch, calm: Flags) -> None:
+    def _remember(self, known: MonitorState, batch: Batch, calm: Flags) -> None:
         kept = max(self._settings.window, MEMORY)
         known.history, known.calm = Batch.join([known.history, batch])[-kept:], np.append(known.calm, calm)[-kept:]
         known.unanalysed += len(batch)
 
-    def _study(self, known: Knowledge) -> Exchange[tuple[Separation, tuple[Model, Array | None] | None]]:
+    def _study(self, known: MonitorState) -> Exchange[tuple[Separation, tuple[Model, Array | None] | None]]:
         return (yield from self._analyse(known)), (yield from self._refit(known))
 
-    def _analyse(self, known: Knowledge) -> Exchange[Separation]:
+    def _analyse(self, known: MonitorState) -> Exchange[Separation]:
         if not known.unanalysed:
             return known.separation
         settings, rows = self._settings, slice(-self._settings.window, None)
@@ -199,7 +199,7 @@ class Monitor:
             self._emit(Window(node, start, end, separation.esd, separation.theta_max, all_reduces, own))
         return separation
 
-    def _refit(self, known: Knowledge) -> Exchange[tuple[Model, Array | None] | None]:
+    def _refit(self, known: MonitorState) -> Exchange[tuple[Model, Array | None] | None]:
         """A new model if one is due, and new distances too after a lasting change."""
         baseline, distances = known.baseline, None
         if not baseline.needs_refit(self._settings):
@@ -212,7 +212,7 @@ class Monitor:
         baseline.unfitted, baseline.changed = 0, False
         return model, distances
 
-    def _roll(self, known: Knowledge, judged: list[_Judged]) -> None:
+    def _roll(self, known: MonitorState, judged: list[_Judged]) -> None:
         suspect = np.concatenate([part.inside & (part.verdicts.taint >= _BLATANT) for part in judged])
         # A slot that is mostly made up says nothing of what is normal.
         real = np.concatenate([2 * part.arrived.filled <= self._features for part in judged])

@@ -17,10 +17,10 @@ from aiokafka.errors import (
     TopicAuthorizationFailedError,
 )
 
+from eigenwatch._kafka.diagnosis import why_refused
+from eigenwatch._kafka.permissions import Operation, forbidden
+from eigenwatch._kafka.security import Security
 from eigenwatch._wire.records import Outgoing, Record
-from eigenwatch._worker.diagnosis import why_refused
-from eigenwatch._worker.permissions import Operation, forbidden
-from eigenwatch._worker.security import Security
 from eigenwatch.errors import InputError
 
 _CONNECT_SECONDS = 6.0

@@ -18,13 +18,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from eigenwatch._arrays import Array, Integers
-from eigenwatch._consensus.parcel import Parcel
-from eigenwatch._detect.batch import Batch
-from eigenwatch._node.inbox import Arrival, Inbox
-from eigenwatch._node.lanes import Lane, Signal
-from eigenwatch._settings import Settings
-from eigenwatch._wire.features import LAST_TIME, End, Run
+from eigenwatch._config.settings import Settings
+from eigenwatch._consensus.jobs import Job, Signal
+from eigenwatch._consensus.payload import Payload
+from eigenwatch._intake.inbox import Arrival, Inbox
+from eigenwatch._values.arrays import Array, Integers
+from eigenwatch._values.slots import LAST_TIME, Batch, End, Run
 
 _NEVER = 2**53  # later than any slot, and exact as a float
 _SHORT_HOLE = 16  # slots
@@ -117,7 +116,7 @@ class Feed:
         self._floor = max(self._floor, slot)
         self._inbox.release(self._floor)
 
-    def catch_up(self) -> Lane[None]:
+    def catch_up(self) -> Job[None]:
         """Wait until the slots before the cursor have been read, as far as they are coming at all."""
         while self._upcoming() is None and self._end is None:
             if self.next_offset >= self.log_end and self._is_ripe(self._last_arrival):
@@ -135,7 +134,7 @@ class Feed:
             found.values[rows], found.times[rows] = arrival.run.values[places], arrival.run.times[places]
         return found
 
-    def agree(self, most: int, terms: Terms) -> Lane[tuple[Batch, Array]]:
+    def agree(self, most: int, terms: Terms) -> Job[tuple[Batch, Array]]:
         """One round: the next slots that every node has, maybe none, and the sums of their terms."""
         while not self._has_news() and (yield Signal.IDLE) is not Signal.HURRY:
             pass
@@ -144,7 +143,7 @@ class Feed:
         upcoming = self._upcoming()
         first = _NEVER if upcoming is None else max(upcoming.run.first, self.cursor)
         reach, began = self._reach(self._lookahead), self.now
-        total = yield Parcel(
+        total = yield Payload(
             sums=np.array([self._ended(), self._ended(for_long=True), self._waited_at_gap()], dtype=np.float64),
             rows=rows.ravel(),
             least=np.array([reach if reach > self.cursor else _NEVER, first], dtype=np.float64),

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenwatch._detect.batch import Batch
-from eigenwatch._wire.features import Run
+from eigenwatch._values.slots import Batch, Run
 
 
 @dataclass(frozen=True, slots=True)

@@ -18,9 +18,9 @@ from typing import Any
 import numpy as np
 import orjson
 
+from eigenwatch._wire.compression import fast_zlib
 from eigenwatch._wire.links import PIECE_BYTES
 from eigenwatch._wire.records import BadRecord, Outgoing, Record
-from eigenwatch._zlib import fast_zlib
 from eigenwatch.errors import InputError
 
 VERSION = 1

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenwatch._arrays import Array, Flags, Integers
 from eigenwatch._detect.adaptive import DIMENSION
-from eigenwatch._detect.batch import Batch
 from eigenwatch._detect.model import Model
 from eigenwatch._detect.verdicts import Evidence
-from eigenwatch._node.incidents import Announcer, Incident
+from eigenwatch._monitor.incidents import Announcer, Incident
 from eigenwatch._subspace.angles import Separation
 from eigenwatch._subspace.exchange import Exchange, sum_all
+from eigenwatch._values.arrays import Array, Flags, Integers
+from eigenwatch._values.slots import Batch
 
 _WHOLE_SLOTS = 50  # in a row, before the incident resolves
 _SHRINK = 0.02  # pulls towards the mean what the other features say little about

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from eigenwatch._arrays import Array, Integers
+from eigenwatch._values.arrays import Array, Integers
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Window:
 
 
 @dataclass(frozen=True)
-class Culprit:
+class FeatureShare:
     name: str
     share: float
     observed: float | None
@@ -37,7 +37,7 @@ class Culprit:
 
 
 @dataclass(frozen=True)
-class Moved:
+class MovedComponent:
     component: int  # of the baseline, from 1
     now: int  # the window's component that is most like it
 
@@ -57,8 +57,8 @@ class Alert:
     esd: int = 0
     theta_max: float = 0.0
     share: float = 0.0
-    features: tuple[Culprit, ...] = ()
-    components: tuple[Moved, ...] = ()
+    features: tuple[FeatureShare, ...] = ()
+    components: tuple[MovedComponent, ...] = ()
     missing_nodes: tuple[str, ...] = ()
     detail: str | None = None
 

@@ -8,11 +8,12 @@ withdrawn. The second fires again as a sequel with its own id, since readers tak
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
-from eigenwatch._cluster import Cluster
-from eigenwatch._node.checkpoints import read_document
-from eigenwatch._node.events import Alert
-from eigenwatch._node.incidents import Incident
-from eigenwatch._wire import results, state
+from eigenwatch._config.cluster import Cluster
+from eigenwatch._monitor.incidents import Incident
+from eigenwatch._state import pieces as state
+from eigenwatch._state.checkpoints import read_document
+from eigenwatch._values.events import Alert
+from eigenwatch._wire import results
 from eigenwatch._wire.records import Outgoing
 
 _DOCUMENT = "open-alerts"
@@ -20,7 +21,7 @@ _MOST_NAMED = 10
 _MOST_ENDS = 200
 
 
-class Ledger:
+class SentAlerts:
     def __init__(
         self, cluster: Cluster, node: str, pieces: state.Pieces, send: Callable[[Iterable[Outgoing]], None]
     ) -> None:

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from eigenwatch._cluster import Cluster
+from eigenwatch._config.cluster import Cluster
 from eigenwatch._consensus import topology
-from eigenwatch._consensus.parcel import Parcel, Turn
-from eigenwatch._node.checkpoints import Checkpoints, choose
-from eigenwatch._node.events import Alert, Event, Scores
-from eigenwatch._node.feed import Feed
-from eigenwatch._node.lanes import Lane, Signal
-from eigenwatch._node.ledger import Ledger
-from eigenwatch._node.monitor import Knowledge, Monitor
+from eigenwatch._consensus.jobs import Job, Signal
+from eigenwatch._consensus.payload import Payload, Turn
+from eigenwatch._intake.feed import Feed
+from eigenwatch._monitor.monitor import Monitor, MonitorState
 from eigenwatch._node.regroup import regroup
 from eigenwatch._node.roll_call import View
-from eigenwatch._node.vitals import Vitals
+from eigenwatch._node.sent_alerts import SentAlerts
+from eigenwatch._state.checkpoints import Checkpoints, choose
+from eigenwatch._values.events import Alert, Event, Scores
+from eigenwatch._values.status import Status
 from eigenwatch._wire import results
 from eigenwatch._wire.members import CheckpointId
 from eigenwatch._wire.records import Outgoing
@@ -27,7 +27,7 @@ _SLOTS_BETWEEN_SAVES = 5_000  # or a baseline's worth, since the input since the
 Steps = Generator[Turn | Signal, Any, None]
 
 
-class Course:
+class Epoch:
     def __init__(
         self,
         cluster: Cluster,
@@ -35,13 +35,13 @@ class Course:
         view: View,
         feed: Feed,
         checkpoints: Checkpoints,
-        ledger: Ledger,
-        vitals: Vitals,
+        ledger: SentAlerts,
+        status: Status,
         send: Callable[[Iterable[Outgoing]], None],
     ) -> None:
         self._cluster, self._name, self._view = cluster, name, view
-        self._feed, self._checkpoints, self._ledger = feed, checkpoints, ledger
-        self._vitals, self._send = vitals, send
+        self._feed, self._checkpoints, self._sent_alerts = feed, checkpoints, ledger
+        self._status, self._send = status, send
         self._parts = topology.connected_parts(tuple(sorted(view.present)), cluster.edges)
         self.part = next(part for part in self._parts if name in part)
         self.role = topology.roles(cluster.settings.consensus, self.part, cluster.edges)[name]
@@ -49,9 +49,9 @@ class Course:
         self._saved_at, self._saved_cursor, self._save_agreed = feed.now, feed.cursor, False
 
     def steps(self) -> Steps:
-        """Turns each of the lane's parcels into an all-reduce, to which it adds this node's vote on saving."""
+        """Turns each of the lane's payloads into an all-reduce, to which it adds this node's vote on saving."""
         lane, last_round = self._lane(), self._feed.now
-        reply: Parcel | Signal | None = None
+        reply: Payload | Signal | None = None
         while True:
             try:
                 offer = lane.send(reply)
@@ -63,12 +63,12 @@ class Course:
                 reply = Signal.HURRY if self._feed.now - last_round >= self._cluster.settings.heartbeat else None
                 continue
             least = np.concatenate([offer.least, [not self._wants_to_save()]])
-            total = yield from self.role.all_reduce(Parcel(offer.sums, offer.rows, least))
+            total = yield from self.role.all_reduce(Payload(offer.sums, offer.rows, least))
             self._save_agreed |= not total.least[-1]
-            self._vitals.rounds += 1
-            reply, last_round = Parcel(total.sums, total.rows, total.least[:-1]), self._feed.now
+            self._status.rounds += 1
+            reply, last_round = Payload(total.sums, total.rows, total.least[:-1]), self._feed.now
 
-    def _lane(self) -> Lane[None]:
+    def _lane(self) -> Job[None]:
         cluster, feed = self._cluster, self._feed
         features = sum(len(cluster.owners[node]) for node in self.part)
         monitor = Monitor(cluster.settings, {self._name: cluster.owners[self._name]}, features, feed, self._emit)
@@ -76,22 +76,22 @@ class Course:
         known = self._checkpoints.go_on_from(start).knowledge()
         feed.restart(start.cursor, len(self.part), finished=start.finished)
         self._saved_cursor = start.cursor
-        self._ledger.note_members(self.part, len(self._parts), self._view.epoch, start.cursor, self._time(known))
+        self._sent_alerts.note_members(self.part, len(self._parts), self._view.epoch, start.cursor, self._time(known))
         if not start.epoch:
-            self._vitals.state = "learning"
+            self._status.state = "learning"
             if (known := (yield from monitor.learn())) is None:
                 return
             self._save(known)
         elif len(holders) < len(self.part) or start.members != cluster.mask(self.part):
-            self._vitals.state = "regrouping"
+            self._status.state = "regrouping"
             if self._name not in holders:
                 feed.keep_from(start.cursor - monitor.memory)
             known = yield from regroup(
-                monitor, feed, known, self._ledger, holder=self._name in holders, speaker=self._name == holders[0]
+                monitor, feed, known, self._sent_alerts, holder=self._name in holders, speaker=self._name == holders[0]
             )
             self._save(known)
         assert known is not None
-        self._vitals.state = "judging"
+        self._status.state = "judging"
         while known.unanalysed or not feed.finished:
             yield from monitor.hop(known)
             done = feed.finished and not known.unanalysed
@@ -106,7 +106,7 @@ class Course:
             or self._feed.cursor - self._saved_cursor >= max(_SLOTS_BETWEEN_SAVES, self._cluster.settings.train)
         )
 
-    def _save(self, known: Knowledge) -> None:
+    def _save(self, known: MonitorState) -> None:
         feed = self._feed
         done = feed.finished and not known.unanalysed
         checkpoint = CheckpointId(feed.cursor, self._view.epoch, self._cluster.mask(self.part), done)
@@ -117,16 +117,16 @@ class Course:
         self._saved_at, self._saved_cursor, self._save_agreed = feed.now, feed.cursor, False
         self.saves += 1
 
-    def _reconcile(self, known: Knowledge, settled: float) -> None:
-        self._ledger.reconcile(known.open_incidents(), settled, self._feed.cursor, self._time(known))
+    def _reconcile(self, known: MonitorState, settled: float) -> None:
+        self._sent_alerts.reconcile(known.open_incidents(), settled, self._feed.cursor, self._time(known))
 
-    def _time(self, known: Knowledge | None) -> float | None:
+    def _time(self, known: MonitorState | None) -> float | None:
         times = known.history.times[~np.isnan(known.history.times)] if known else np.zeros(0)
         return float(times[-1]) if len(times) else None
 
     def _emit(self, event: Event) -> None:
-        self._vitals.note(event)
+        self._status.note(event)
         if isinstance(event, Alert):
-            self._ledger.publish(event)
+            self._sent_alerts.publish(event)
         elif not isinstance(event, Scores) or self._name == self._parts[0][0]:  # all have the same scores
             self._send(results.encode(event, self._cluster.topics))

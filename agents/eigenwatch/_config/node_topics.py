@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from itertools import chain
 
-from eigenwatch._cluster import Cluster
+from eigenwatch._config.cluster import Cluster
 from eigenwatch._consensus import topology
 from eigenwatch._consensus.tree import TreeRole
 

@@ -6,7 +6,7 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from eigenwatch._arrays import Array
+from eigenwatch._values.arrays import Array
 
 
 def _nothing() -> Array:
@@ -14,41 +14,41 @@ def _nothing() -> Array:
 
 
 @dataclass(frozen=True, slots=True)
-class Parcel:
+class Payload:
     """Three flat arrays, each reduced in its own way."""
 
     sums: Array = field(default_factory=_nothing)  # added
     rows: Array = field(default_factory=_nothing)  # added, and cut to the shortest: the slots that all nodes have
     least: Array = field(default_factory=_nothing)  # the smallest of each entry
 
-    def fits(self, other: "Parcel") -> bool:
+    def fits(self, other: "Payload") -> bool:
         return len(self.sums) == len(other.sums) and len(self.least) == len(other.least)
 
-    def scaled(self, factor: float) -> "Parcel":
-        return Parcel(self.sums * factor, self.rows * factor, self.least)
+    def scaled(self, factor: float) -> "Payload":
+        return Payload(self.sums * factor, self.rows * factor, self.least)
 
 
-def combine(parcels: Sequence[Parcel], operation: np.ufunc = np.add) -> Parcel:
+def combine(payloads: Sequence[Payload], operation: np.ufunc = np.add) -> Payload:
     """Reduce in the order given, so that the result does not depend on who answered first."""
-    first, length = parcels[0], min(len(parcel.rows) for parcel in parcels)
+    first, length = payloads[0], min(len(payload.rows) for payload in payloads)
     sums, rows, least = first.sums, first.rows[:length], first.least
-    for parcel in parcels[1:]:
-        sums = operation(sums, parcel.sums)
-        rows = operation(rows, parcel.rows[:length])
-        least = np.minimum(least, parcel.least)
-    return Parcel(sums, rows, least)
+    for payload in payloads[1:]:
+        sums = operation(sums, payload.sums)
+        rows = operation(rows, payload.rows[:length])
+        least = np.minimum(least, payload.least)
+    return Payload(sums, rows, least)
 
 
 @dataclass(frozen=True, slots=True)
 class Turn:
-    """Send `parcel` to some neighbours, then wait for the next parcel from each of some."""
+    """Send `payload` to some neighbours, then wait for the next payload from each of some."""
 
-    parcel: Parcel
+    payload: Payload
     to: tuple[str, ...]
     awaiting: tuple[str, ...]
 
 
-Turns: TypeAlias = Generator[Turn, list[Parcel], Parcel]
+Turns: TypeAlias = Generator[Turn, list[Payload], Payload]
 
 
 class Consensus(Protocol):
@@ -58,4 +58,4 @@ class Consensus(Protocol):
     def peers(self) -> tuple[str, ...]:
         """The neighbours that it hears from."""
 
-    def all_reduce(self, own: Parcel) -> Turns: ...
+    def all_reduce(self, own: Payload) -> Turns: ...

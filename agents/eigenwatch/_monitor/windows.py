@@ -4,18 +4,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from eigenwatch._arrays import Array, Flags
-from eigenwatch._detect.batch import Batch
+from eigenwatch._config.settings import Settings
 from eigenwatch._detect.model import Model, deviations_of
 from eigenwatch._detect.structure import Rotation, moved_components
 from eigenwatch._detect.verdicts import Evidence
-from eigenwatch._node.events import Moved
-from eigenwatch._node.incidents import Announcer, Incident
-from eigenwatch._settings import Settings
+from eigenwatch._monitor.incidents import Announcer, Incident
 from eigenwatch._subspace.angles import Separation, separate
 from eigenwatch._subspace.esd import make_solver, until_stop
 from eigenwatch._subspace.exchange import Exchange, counted
 from eigenwatch._subspace.spectrum import Solver, Spectrum
+from eigenwatch._values.arrays import Array, Flags
+from eigenwatch._values.events import MovedComponent
+from eigenwatch._values.slots import Batch
 
 _ONSET = 10  # slots
 _STILL_ROTATED = 0.6  # of the limit: an open incident holds down to this score
@@ -101,7 +101,7 @@ class Windows:
         evidence = Evidence(
             rotation.strength, rotation.limit, shares, deviations_of(window.values), self.reference.deviations
         )
-        moved = tuple(Moved(*pair) for pair in moved_components(spectrum.overlaps, k))
+        moved = tuple(MovedComponent(*pair) for pair in moved_components(spectrum.overlaps, k))
         detail = f"θ{k} is {rotation.angle:.0f}°; " + ", ".join(
             f"component {m.component} " + ("turned" if m.now == m.component else f"is now {m.now}") for m in moved
         )

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from eigenwatch._arrays import Flags
-from eigenwatch._detect.batch import Batch
-from eigenwatch._settings import Settings
+from eigenwatch._config.settings import Settings
+from eigenwatch._values.arrays import Flags
+from eigenwatch._values.slots import Batch
 
 _REFIT_SECONDS = 60.0  # a refit costs many hops' traffic, and nothing faster than this is drift
 

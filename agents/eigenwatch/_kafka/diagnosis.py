@@ -10,7 +10,7 @@ from aiokafka.conn import create_conn
 from aiokafka.errors import IllegalSaslStateError, KafkaError, SaslAuthenticationFailed, UnsupportedSaslMechanismError
 from aiokafka.protocol.metadata import MetadataRequest
 
-from eigenwatch._worker.security import Security
+from eigenwatch._kafka.security import Security
 
 _ATTEMPT_SECONDS = 2.0
 

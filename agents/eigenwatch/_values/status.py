@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from eigenwatch._node.events import Event, Scores, Window
+from eigenwatch._values.events import Event, Scores, Window
 
 
 @dataclass
-class Vitals:
+class Status:
     node: str
     state: str = "waiting"  # for a roll call to end; then learning, regrouping, judging or finished
     epoch: int = 0

@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from eigenwatch._arrays import Flags
-from eigenwatch._cluster import Owners
+from eigenwatch._config.cluster import Owners
 from eigenwatch._detect.verdicts import Evidence, Verdicts
-from eigenwatch._node.events import Alert, Culprit, Emit
 from eigenwatch._subspace.angles import Separation
+from eigenwatch._values.arrays import Flags
+from eigenwatch._values.events import Alert, Emit, FeatureShare
 
 _FIRE_AT = 0.08
 _FAINT = 1.5  # a score
@@ -50,7 +50,9 @@ class Announcer:
         numbers = iter(columns.tolist())
         alerts = []
         for node, names in self._owners.items():
-            culprits = [Culprit(name, row[0], *map(known, row[1:])) for name, row in zip(names, numbers, strict=False)]
+            culprits = [
+                FeatureShare(name, row[0], *map(known, row[1:])) for name, row in zip(names, numbers, strict=False)
+            ]
             alerts.append(
                 Alert(
                     incident=f"{kind}-{incident.start}",

@@ -4,13 +4,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from eigenwatch._arrays import Array
-from eigenwatch._cluster import Cluster
-from eigenwatch._node.events import Emit
-from eigenwatch._node.feed import Feed
-from eigenwatch._node.lanes import Signal
-from eigenwatch._node.monitor import Monitor
-from eigenwatch._wire.features import End, Run, usable
+from eigenwatch._config.cluster import Cluster
+from eigenwatch._consensus.jobs import Signal
+from eigenwatch._intake.feed import Feed
+from eigenwatch._monitor.monitor import Monitor
+from eigenwatch._values.arrays import Array
+from eigenwatch._values.events import Emit
+from eigenwatch._values.slots import End, Run, usable
 
 
 def run_central(cluster: Cluster, runs: Iterable[tuple[Array, Array | None]], emit: Emit) -> None:

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from eigenwatch._arrays import Array, Flags, Integers
+from eigenwatch._values.arrays import Array, Flags, Integers
+
+_LARGEST_VALUE = 1e100  # squares must stay finite
+LAST_TIME = 253402300799.0  # the end of the year 9999
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,3 +34,30 @@ class Batch:
 
     def __getitem__(self, rows: slice | Flags | Integers) -> "Batch":
         return Batch(self.slots[rows], self.times[rows], self.values[rows])
+
+
+@dataclass(frozen=True, slots=True)
+class Run:
+    """Consecutive slots from `first`. NaN stands for a missing value or time."""
+
+    first: int
+    values: Array
+    times: Array
+
+    @property
+    def stop(self) -> int:
+        return self.first + len(self.values)
+
+    def between(self, start: int, stop: int) -> "Run":
+        rows = slice(start - self.first, stop - self.first)
+        return Run(start, self.values[rows], self.times[rows])
+
+
+@dataclass(frozen=True, slots=True)
+class End:
+    stop: int  # one past the trace's last slot
+
+
+def usable(values: Array) -> Array:
+    """Infinite and absurd values count as missing."""
+    return np.where(np.abs(values) <= _LARGEST_VALUE, values, np.nan)

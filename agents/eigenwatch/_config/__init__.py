@@ -1,0 +1,1 @@
+"""What is fixed before a node starts: the settings, the cluster and its topic names."""

@@ -1,0 +1,1 @@
+"""Slots put in order, and agreement on which come next."""

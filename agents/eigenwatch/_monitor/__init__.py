@@ -1,0 +1,1 @@
+"""The paper's loop: baseline, windows, verdicts and incidents."""

@@ -1,0 +1,1 @@
+"""What a node saves: its schema, versions and migrations."""
