@@ -19,7 +19,7 @@ from eigenwatch._kafka import clients as kafka
 from eigenwatch._values.arrays import Array
 from eigenwatch._wire.records import load
 from eigenwatch_tools.alerts.following import Progress
-from eigenwatch_tools.broker.tether import TetheredProcess
+from eigenwatch_tools.broker.child_process import ChildProcess
 from eigenwatch_tools.cluster.config_file import write_config
 from eigenwatch_tools.cluster.planning import plan
 from eigenwatch_tools.cluster.topic_setup import create_topics
@@ -32,7 +32,7 @@ _SLOT = 0.025
 class _Deployment:
     """A trained cluster, and when each of its verdicts and alerts could be read."""
 
-    def __init__(self, cluster: Cluster, broker: kafka.Broker, workers: list[TetheredProcess]) -> None:
+    def __init__(self, cluster: Cluster, broker: kafka.Broker, workers: list[ChildProcess]) -> None:
         self.cluster, self.broker, self.workers = cluster, broker, workers
         self.progress = Progress(cluster)
         self.verdicts: list[tuple[int, float]] = []
@@ -85,7 +85,7 @@ async def _trained(address: str, scratch: Path, slots: Array, given: Mapping[str
     write_config(config, cluster, address, {})
     with ExitStack() as cleanup:
         command = [sys.executable, "-m", "eigenwatch_tools", "node", f"--config={config}"]
-        workers = [TetheredProcess([*command, f"--shard={i}/2"], Path(), scratch / f"worker-{i}.log") for i in range(2)]
+        workers = [ChildProcess([*command, f"--shard={i}/2"], Path(), scratch / f"worker-{i}.log") for i in range(2)]
         for worker in workers:
             cleanup.callback(worker.kill)
         deployment = _Deployment(cluster, broker, workers)

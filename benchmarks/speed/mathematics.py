@@ -15,8 +15,7 @@ from eigenwatch._consensus import topology
 from eigenwatch._consensus.gossip import gossip_roles
 from eigenwatch._consensus.in_memory import Traffic, run_roles
 from eigenwatch._consensus.tree import tree_roles
-from eigenwatch._subspace.angles import separate
-from eigenwatch._subspace.esd import make_solver, principal_components, until_stop
+from eigenwatch._subspace.esd import make_solver, principal_components, search_window
 from eigenwatch._subspace.exchange import counted, sum_all
 from eigenwatch._values.arrays import Array
 from eigenwatch_tools.cluster.planning import plan, plan_for_trace
@@ -111,9 +110,9 @@ def _warm_windows(slots: Array, solver: str, count: int) -> list[tuple[Separatio
     warm, results = make_solver(solver, normal.rows), []
     for start in range(HOP, (count + 2) * HOP, HOP):
         began = time.process_time()
-        exchange = warm.solve(slots[start : start + WINDOW], normal.rows, until_stop(len(normal), 0.001), HOP)
-        spectrum, all_reduces = run_alone(counted(exchange))
-        results.append((separate(spectrum.overlaps, 0.001)[0], all_reduces, time.process_time() - began))
+        exchange = search_window(warm, normal.rows, slots[start : start + WINDOW], 0.001, HOP)
+        (separation, _), all_reduces = run_alone(counted(exchange))
+        results.append((separation, all_reduces, time.process_time() - began))
     return results[1:]
 
 

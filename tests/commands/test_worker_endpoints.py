@@ -56,7 +56,7 @@ def test_a_worker_reports_on_its_nodes(kafka, tmp_path):
 
 def test_health_means_that_rounds_go_on():
     busy, stalled, done = Status("busy"), Status("stalled"), Status("done", state="finished")
-    health = Health([SimpleNamespace(status=status) for status in (busy, stalled, done)], patience=10)
+    health = Health([SimpleNamespace(status=status) for status in (busy, stalled, done)], timeout_seconds=10)
     assert health.stuck(0) == health.stuck(9) == []
     busy.rounds += 1
     assert health.stuck(11) == ["stalled"]

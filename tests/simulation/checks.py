@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from eigenwatch._monitor.central import run_central
-from eigenwatch._values.events import Alert
+from eigenwatch._values.events import Alert, Scores
 from eigenwatch._wire.results import alert_record
 from simulation.collectors import FLOOD_SLOTS, times_of
 
@@ -15,11 +15,23 @@ def require_central_alerts(world, data):
     events = []
     run_central(world.cluster, [(data, times_of(np.arange(len(data))))], events.append)
     expected = {record["id"]: record for record in (alert_record(e) for e in events if isinstance(e, Alert))}
+    blind = all(_is_blind(world, worker.node) for worker in world.workers.values())
+    assert blind or any(record["kind"] == "residual" for record in expected.values()), "no alert is expected"
+    _require_central_scores(world, events)
     found = [alert for node in world.cluster.nodes for alert in world.alerts(node)]
     ids = {alert["id"] for alert in found}
     assert ids == set(expected), f"alerts lost: {sorted(set(expected) - ids)}; added: {sorted(ids - set(expected))}"
     for alert in found:
         assert _alike(alert, expected[alert["id"]]), f"{alert} should be {expected[alert['id']]}"
+
+
+def _require_central_scores(world, events):
+    """This holds a cluster to something even where its detector is blind, and raises no alert."""
+    expected = {s: x for e in events if isinstance(e, Scores) for s, x in zip(e.slots.tolist(), e.score, strict=True)}
+    batches = [record for record in world.stored(world.cluster.topics.verdicts) if record["type"] == "scores"]
+    found = {slot: score for batch in batches for slot, score in zip(batch["slot"], batch["score"], strict=True)}
+    assert expected, "no slot is judged"
+    assert _alike(found, {slot: float(score) for slot, score in expected.items()}), "the scores differ"
 
 
 def require_alerts_closed(world):
@@ -64,7 +76,7 @@ def first_judged_slot(world):
 def _is_blind(world, node):
     """A lone feature leaves no residual, and neither does a variance rule that keeps every component."""
     features = sum(len(world.cluster.owners[name]) for name in node._epoch.part)
-    return features in (1, node._checkpoints._base.knowledge().model.dimension)
+    return features in (1, node._checkpoints._base.state().model.parameters.get("dimension"))
 
 
 def _last_words(alerts):

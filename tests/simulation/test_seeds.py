@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from eigenwatch._monitor import monitor
+from eigenwatch._monitor import reporter
+from eigenwatch._monitor.incidents import SlotIncidents
 from eigenwatch._node.links import _Incoming
 from eigenwatch._node.roll_call import RollCall
 from eigenwatch._node.sent_alerts import SentAlerts
@@ -42,8 +43,8 @@ def wait_for_ever(patch):
 
 
 def let_nodes_differ(patch):
-    window = monitor.Window
-    patch.setattr(monitor, "Window", lambda node, *rest: replace(window(node, *rest), esd=int(node[1:])))
+    window = reporter.Window
+    patch.setattr(reporter, "Window", lambda node, *rest: replace(window(node, *rest), esd=int(node[1:])))
 
 
 def hide_absences(patch):
@@ -51,8 +52,12 @@ def hide_absences(patch):
 
 
 def publish_nan(patch):
-    scores = monitor.Scores
-    patch.setattr(monitor, "Scores", lambda *columns: replace(scores(*columns), score=np.array([np.nan])))
+    scores = reporter.Scores
+    patch.setattr(reporter, "Scores", lambda *columns: replace(scores(*columns), score=np.array([np.nan])))
+
+
+def raise_no_alert(patch):
+    patch.setattr(SlotIncidents, "update", lambda self, verdicts, *_: np.zeros(len(verdicts.score), bool))
 
 
 def keep_every_payload(patch):
@@ -72,6 +77,7 @@ def keep_every_payload(patch):
         (wait_for_ever, "no progress"),
         (let_nodes_differ, "no agreement"),
         (hide_absences, "nobody missed"),
+        (raise_no_alert, "no alert is expected"),
         (publish_nan, "NaN in"),
         (keep_every_payload, "hoards payloads"),
     ],

@@ -106,3 +106,9 @@ def _place(kind: str, values: Array) -> tuple[float, float]:
     # A feature that is nearly always the same, like a rare packet size: its smallest move is no great surprise.
     moves = np.abs(values - median)
     return median, max(float(values.std()), 1e-100, _SMALLEST_MOVE * moves[moves > 0].min())
+
+
+def deviations_of(values: Array) -> Array:
+    if not np.isnan(values).any():
+        return values.std(axis=0)
+    return np.ma.masked_invalid(values).std(axis=0).filled(np.nan)

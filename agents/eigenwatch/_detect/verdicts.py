@@ -35,7 +35,7 @@ class Verdicts:
     residual: Array
     score: Array
     distances: Array  # slots × time scales, for thresholds that follow the traffic
-    taint: Array  # like the score, but it also counts what lingers of an event that is over
+    uncapped_score: Array  # also counts what a moving average still holds of an event that is over
     explain: Callable[[int], Evidence]
 
 

@@ -7,8 +7,8 @@ A node decides alone that its own data is missing, and then offers the slot with
 - a short hole, once the data after it has waited for `lateness`;
 - anything else, once other nodes have had the slot for `lateness`.
 
-What would move everyone takes a majority, so that one collector with a wrong clock cannot: skipping a gap in
-which no node has data, and ending the trace.
+Skipping a gap in which no node has data, and ending the trace, move every node. So they take a majority, and one
+collector with a wrong clock cannot cause them.
 """
 
 import math
@@ -52,7 +52,7 @@ class Feed:
         self._floor = cursor  # earlier slots are not kept
         self._end: _EndMark | None = None
         self._last_arrival = -math.inf
-        self._in_touch_at = -math.inf  # when the latest round began that has also ended
+        self._last_round_at = -math.inf  # when the latest round began that has also ended
         self._last_stop = cursor  # of the latest record
         self._last_time = (0, math.nan)  # the latest slot with a known time
         self.restart(cursor, members=1, finished=False)
@@ -61,13 +61,13 @@ class Feed:
         """Go back or ahead to `cursor`, among this many nodes."""
         self.cursor, self.finished, self.slots_taken = cursor, finished, 0
         self._members = members
-        self._horizons: deque[tuple[float, int]] = deque()  # when others were seen to have reached which slot
+        self._others_reached: deque[tuple[float, int]] = deque()  # when other nodes had which slot
         self._overdue = cursor  # others have had the slots before this one for too long
         self._count_unread()
 
     @property
     def full(self) -> bool:
-        """The rest can wait in Kafka's log. Stuck at a hole, it reads further, in case that was only overtaken."""
+        """Whether to stop reading. At a hole it reads three times as far, as the missing record may come later."""
         if self._unread < self._lookahead:
             return False
         return self._unread >= 3 * self._lookahead or next(self._inbox.since(self.cursor)).run.first <= self.cursor
@@ -96,12 +96,12 @@ class Feed:
             self._inbox.add(Arrival(past, offset, self.now), floor=self._floor)
         self._unread += added
         self.late_records += not added
-        self._forget_false_future(item)
+        self._drop_wrong_clock_slots(item)
         if self._end and item.stop > self._end.stop:
             self._end = None
 
-    def _forget_false_future(self, run: Run) -> None:
-        """A collector that goes on near the cursor, record after record, had a wrong clock for what lies far ahead."""
+    def _drop_wrong_clock_slots(self, run: Run) -> None:
+        """Drop slots far in the future once their collector is back near the cursor: its clock was wrong."""
         in_sequence, self._last_stop = run.first == self._last_stop, run.stop
         following = next(self._inbox.since(max(run.stop, self.cursor)), None)
         if in_sequence and following and run.stop > self.cursor - self._lookahead:
@@ -119,7 +119,7 @@ class Feed:
     def catch_up(self) -> Job[None]:
         """Wait until the slots before the cursor have been read, as far as they are coming at all."""
         while self._upcoming() is None and self._end is None:
-            if self.next_offset >= self.log_end and self._is_ripe(self._last_arrival):
+            if self.next_offset >= self.log_end and self._lateness_passed(self._last_arrival):
                 return
             if next(self._inbox.since(self.cursor - 1), None) is not None:
                 return
@@ -136,7 +136,7 @@ class Feed:
 
     def agree(self, most: int, terms: Terms) -> Job[tuple[Batch, Array]]:
         """One round: the next slots that every node has, maybe none, and the sums of their terms."""
-        while not self._has_news() and (yield Signal.IDLE) is not Signal.HURRY:
+        while not self._needs_round() and (yield Signal.IDLE) is not Signal.ROUND_DUE:
             pass
         offer = self._inbox.read(self.cursor, min(self._offerable(most), self.cursor + most))
         rows = terms(offer)
@@ -148,11 +148,23 @@ class Feed:
             rows=rows.ravel(),
             least=np.array([reach if reach > self.cursor else _NEVER, first], dtype=np.float64),
         )
-        self._in_touch_at = began
+        self._last_round_at = began
         sums = total.rows.reshape(-1, rows.shape[1])
         self._move(self.cursor + len(sums))
-        self._learn(*np.rint(total.sums).astype(int), *total.least.astype(int), stuck=not len(sums))
+        self._apply_votes(*np.rint(total.sums).astype(int), *total.least.astype(int), stuck=not len(sums))
         return self._taken(offer[: len(sums)]), sums
+
+    def collect(self, count: int, terms: Terms) -> Job[tuple[Batch, Array]]:
+        """As many rounds as it takes to agree on `count` slots, or to reach the trace's end."""
+        batches: list[Batch] = []
+        sums = []
+        while count and not self.finished:
+            batch, total = yield from self.agree(count, terms)
+            if len(batch) or not batches:
+                batches.append(batch)
+                sums.append(total)
+                count -= len(batch)
+        return Batch.join(batches), np.concatenate(sums)
 
     def _taken(self, batch: Batch) -> Batch:
         """A slot that was given up on gets its time from the last one that had any."""
@@ -168,13 +180,13 @@ class Feed:
             self._last_time = (batch.slots[-1], batch.times[-1])
         return batch
 
-    def _learn(self, ended: int, long_ended: int, at_gap: int, horizon: int, first: int, *, stuck: bool) -> None:
-        if horizon < _NEVER:
-            if horizon > (self._horizons[-1][1] if self._horizons else self.cursor):
-                self._horizons.append((self.now, int(horizon)))
+    def _apply_votes(self, ended: int, long_ended: int, at_gap: int, reached: int, first: int, *, stuck: bool) -> None:
+        if reached < _NEVER:
+            if reached > (self._others_reached[-1][1] if self._others_reached else self.cursor):
+                self._others_reached.append((self.now, int(reached)))
             if self.full and (upcoming := next(self._inbox.since(self.cursor), None)):
                 # Its collector's clock is far ahead. These slots would block the topic, and any correction.
-                self._discard_if_far(upcoming, horizon)
+                self._discard_if_far(upcoming, reached)
         elif stuck and first == _NEVER:
             self.finished = bool(ended == self._members or 2 * long_ended > self._members)
         elif stuck and 2 * (at_gap + long_ended) > self._members:
@@ -186,26 +198,27 @@ class Feed:
                 break
             self._unread -= min(arrival.run.stop, cursor) - max(arrival.run.first, self.cursor)
         self.cursor = cursor
-        while self._horizons and self._horizons[0][1] <= cursor:
-            self._horizons.popleft()
+        while self._others_reached and self._others_reached[0][1] <= cursor:
+            self._others_reached.popleft()
 
     def _count_unread(self) -> None:
         self._unread = sum(a.run.stop - max(a.run.first, self.cursor) for a in self._inbox.since(self.cursor))
 
-    def _has_news(self) -> bool:
+    def _needs_round(self) -> bool:
         if self._offerable(1) > self.cursor:
             return True
-        if self._horizons:
-            return self._is_late(self._horizons[0][0], self.now)
+        if self._others_reached:
+            return self._is_late(self._others_reached[0][0], self.now)
         # With nobody known to be ahead, the cluster may be waiting for this node's vote.
         return self._ended() or self._waited_at_gap()
 
     def _offerable(self, most: int) -> int:
         """Where the slots end that this node has, or has given up on."""
-        certain = bool(self._horizons) and (self._ended() or self._waited_at_gap())
-        # A node that is cut off hears nothing either, so one more round must get through before it gives up.
-        while self._horizons and (certain or self._is_late(self._horizons[0][0], self._in_touch_at)):
-            self._overdue = self._horizons.popleft()[1]
+        certain = bool(self._others_reached) and (self._ended() or self._waited_at_gap())
+        # Silence may mean that this node is cut off from the broker. So lateness counts only up to the last round
+        # that got through.
+        while self._others_reached and (certain or self._is_late(self._others_reached[0][0], self._last_round_at)):
+            self._overdue = self._others_reached.popleft()[1]
         return max(self._reach(most), self._overdue, self.cursor)
 
     def _reach(self, most: int) -> int:
@@ -232,15 +245,16 @@ class Feed:
         if self._end is None or self._upcoming() is not None:
             return False
         stop, _, known_since = self._end
-        return self._is_ripe(known_since) or (self.cursor >= stop and not for_long)
+        return self._lateness_passed(known_since) or (self.cursor >= stop and not for_long)
 
     def _is_lost(self, slot: int, after: Arrival) -> bool:
-        """What is absent from `slot` on may be unread as yet, unless no more can be read before it is judged."""
+        """Whether to give up on the hole at `slot`. Its data may lie in the unread part of the topic, so that is read
+        first, unless the inbox is full and cannot take it."""
         all_read = self.next_offset >= self.log_end or (slot == self.cursor and self.full)
-        return all_read and self._is_ripe(after.at)
+        return all_read and self._lateness_passed(after.at)
 
     def _is_late(self, since: float, at: float) -> bool:
         return self.next_offset >= self.log_end and at - since >= self._lateness
 
-    def _is_ripe(self, since: float) -> bool:
+    def _lateness_passed(self, since: float) -> bool:
         return self.now - since >= self._lateness

@@ -1,6 +1,6 @@
 """Which slots define normal.
 
-A rolling baseline is the latest `train` slots that were taken as normal. Blatant slots of an open incident are
+A rolling baseline is the latest `train` slots that were taken as normal. Clearly unusual slots of an open incident are
 held back, and forgotten when it resolves. If enough of them gather in one incident, it is a lasting change and
 not an attack: they join the baseline, and the thresholds are set afresh.
 """
@@ -20,10 +20,10 @@ _REFIT_SECONDS = 60.0  # a refit costs many hops' traffic, and nothing faster th
 class Baseline:
     slots: Batch  # without `newer`: read it through `whole`
     held: Batch
-    patience: int  # how many more slots may be held back
+    until_accepted: int  # how many more slots may be held back
     unfitted: int = 0  # slots taken in since the model was fitted
     changed: bool = False  # a lasting change has been accepted since then
-    newer: list[Batch] = field(default_factory=list)  # set aside, or every hop would copy the whole baseline
+    newer: list[Batch] = field(default_factory=list)  # joined late, so that a hop need not copy the baseline
 
     def whole(self) -> Batch:
         """Joins the newer slots to the rest, and forgets those that they push out."""
@@ -41,17 +41,17 @@ class Baseline:
         leaving = self.whole().values[np.arange(len(batch)) % len(self.slots)]
         return Batch(batch.slots, batch.times, np.where(missing, leaving, batch.values))
 
-    def offer(self, batch: Batch, suspect: Flags, troubled: bool, settings: Settings) -> None:
-        """Take in a hop's slots. `troubled` says whether an incident is still open after them."""
+    def offer(self, batch: Batch, suspect: Flags, incident_open: bool, settings: Settings) -> None:
+        """Take in a hop's slots. `incident_open` says whether an incident is still open after them."""
         self._take(batch[~suspect])
         self.held = Batch.join([self.held, batch[suspect]])[-settings.train :]
-        self.patience -= int(suspect.sum())
-        if not troubled:
-            self.held, self.patience = self.held[:0], settings.accept_after
-        elif self.patience <= 0:
+        self.until_accepted -= int(suspect.sum())
+        if not incident_open:
+            self.held, self.until_accepted = self.held[:0], settings.accept_after
+        elif self.until_accepted <= 0:
             self._take(self.held)
-            # If one helping does not settle it, the next need not wait as long.
-            self.held, self.patience, self.changed = self.held[:0], max(settings.accept_after // 4, 1), True
+            # The incident may go on because these slots were too few, so accept the next ones sooner.
+            self.held, self.until_accepted, self.changed = self.held[:0], max(settings.accept_after // 4, 1), True
 
     def needs_refit(self, settings: Settings) -> bool:
         quickest = min(settings.train, _REFIT_SECONDS / settings.slot) if settings.slot else 0
@@ -59,6 +59,6 @@ class Baseline:
 
     def _take(self, batch: Batch) -> None:
         if len(batch):
-            batch = self.patched(batch)  # which may start `newer` afresh
+            batch = self.patched(batch)  # first, because this may replace the list `newer`
             self.newer.append(batch)
             self.unfitted += len(batch)

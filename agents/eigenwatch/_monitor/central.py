@@ -16,10 +16,10 @@ from eigenwatch._values.slots import End, Run, usable
 def run_central(cluster: Cluster, runs: Iterable[tuple[Array, Array | None]], emit: Emit) -> None:
     """Judge runs of values and times, whose columns are in the order of `cluster.features`."""
     feed = Feed(len(cluster.features), cluster.settings, cluster.settings.first_slot)
-    lane = Monitor(cluster.settings, cluster.owners, len(cluster.features), feed, emit).run()
+    job = Monitor(cluster.settings, cluster.owners, len(cluster.features), feed, emit).run(None, lambda _: None)
     source, count = iter(runs), feed.cursor
     try:
-        offer = next(lane)
+        offer = next(job)
         while True:
             if offer is Signal.IDLE:
                 feed.keep_from(feed.cursor)
@@ -32,6 +32,6 @@ def run_central(cluster: Cluster, runs: Iterable[tuple[Array, Array | None]], em
                         0,
                     )
                     count += len(values)
-            offer = lane.send(None if offer is Signal.IDLE else offer)
+            offer = job.send(None if offer is Signal.IDLE else offer)
     except StopIteration:
         return

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from eigenwatch._config.settings import Settings
-from eigenwatch._detect.model import Model, deviations_of
+from eigenwatch._detect.detector import Detector, Model
+from eigenwatch._detect.scaling import deviations_of
 from eigenwatch._detect.structure import Rotation, moved_components
 from eigenwatch._detect.verdicts import Evidence
-from eigenwatch._monitor.incidents import Announcer, Incident
-from eigenwatch._subspace.angles import Separation, separate
-from eigenwatch._subspace.esd import make_solver, until_stop
+from eigenwatch._monitor.reporter import Incident, Reporter
+from eigenwatch._subspace.angles import Separation
+from eigenwatch._subspace.esd import make_solver, search_window
 from eigenwatch._subspace.exchange import Exchange, counted
 from eigenwatch._subspace.spectrum import Solver, Spectrum
 from eigenwatch._values.arrays import Array, Flags
@@ -33,54 +34,54 @@ class Windows:
     successor: Model | None = None
     successor_age: int = 0
     open: Incident | None = None
-    _solver: Solver | None = field(default=None, init=False)  # what it remembers can be summed again
+    _solver: Solver | None = field(default=None, init=False)  # not saved: a new one rebuilds its cache
     _scaled: Array = field(default_factory=lambda: np.zeros((0, 0)), init=False)  # the last window
 
     @staticmethod
     def against(model: Model, settings: Settings) -> "Windows":
         return Windows(model, model.rows[:, : settings.max_dimension])
 
-    def succeed(self, model: Model, settings: Settings, *, at_once: bool) -> None:
+    def change_reference(self, model: Model, settings: Settings, *, at_once: bool) -> None:
         if at_once:
             self.reference, self.successor, self._solver = model, None, None
         elif self.successor is None or self.successor_age >= settings.window:
             self.successor, self.successor_age = model, 0
 
-    def analyse(
-        self, window: Batch, calm: Flags, new_slots: int, limit: int, settings: Settings, announcer: Announcer
+    def solve(
+        self, window: Batch, quiet: Flags, new_slots: int, detector: Detector, reporter: Reporter
     ) -> Exchange[tuple[Separation, int]]:
-        """The window's separation and the all-reduces that it took. `calm` marks the slots that did not alarm."""
+        """The window's separation and the all-reduces that it took. `quiet` marks the slots that did not alarm."""
+        settings = detector.settings
         self.successor_age += new_slots
         # An open incident keeps its reference, until the change has lasted long enough to be the new normal.
         held = self.open is not None and self.open.last - self.open.start < settings.window + settings.accept_after
         if self.successor is not None and self.successor_age >= settings.window and not held:
-            self.succeed(self.successor, settings, at_once=True)
-        rows, test = self.reference.rows[:, :limit], self.reference.structure
-        needed = until_stop(rows.shape[1], settings.epsilon, at_least=test.components_needed if test else 0)
+            self.change_reference(self.successor, settings, at_once=True)
+        rows, test = self.reference.rows[:, : detector.largest_dimension], self.reference.structure
         kept = (
             self._scaled[new_slots - len(window) :] if self._solver and new_slots < len(window) else window.values[:0]
         )
         data = self._scaled = np.vstack([kept, self.reference.scaler.apply(window.values[len(kept) :])])
-        solver = self._solver = self._solver or make_solver(settings.solver, self.basis, bounded=test is not None)
-        spectrum, all_reduces = yield from counted(solver.solve(data, rows, needed, new_slots))
+        solver = self._solver = self._solver or make_solver(settings.solver, self.basis, bounded=detector.approximate)
+        search = search_window(solver, rows, data, settings.epsilon, new_slots, test.components_needed if test else 0)
+        (separation, spectrum), all_reduces = yield from counted(search)
         self.basis = solver.basis
-        separation, _ = separate(spectrum.overlaps, settings.epsilon)
         if test is None or 2 * len(window) < settings.window:
             return separation, all_reduces
         rotation = test.judge(spectrum.variances, spectrum.overlaps, len(window))
         last, time = int(window.slots[-1]), window.times[-1]
-        calm = _away_from_alarms(calm)
-        if self.open is None and _score(rotation) > 1 and 3 * calm.sum() > len(calm):
+        quiet = _away_from_alarms(quiet)
+        if self.open is None and _score(rotation) > 1 and 3 * quiet.sum() > len(quiet):
             # A flood rotates the components too, but is an incident already. This kind is for what passes as normal.
             all_reduces += 1
-            if _score(test.judge_coordinates((yield data[calm] @ rows))) > 1:
+            if _score(test.judge_coordinates((yield data[quiet] @ rows))) > 1:
                 self.open = Incident(last, last)
         if self.open is not None and rotation is not None and _score(rotation) > _STILL_ROTATED:
             self.open.last = last
             if not self.open.worst or _score(rotation) > self.open.worst[0].score:
-                self._note(self.open, rotation, spectrum, window, separation, announcer)
+                self._note(self.open, rotation, spectrum, window, separation, reporter)
         elif self.open is not None and last - self.open.last >= settings.window // 4:
-            announcer.resolve(self.open, time)
+            reporter.resolve(self.open, time)
             self.open = None
         return separation, all_reduces
 
@@ -91,7 +92,7 @@ class Windows:
         spectrum: Spectrum,
         window: Batch,
         separation: Separation,
-        announcer: Announcer,
+        reporter: Reporter,
     ) -> None:
         """A feature's share is its part in what the window's leading components have outside the baseline's."""
         k = rotation.dimension
@@ -105,12 +106,12 @@ class Windows:
         detail = f"θ{k} is {rotation.angle:.0f}°; " + ", ".join(
             f"component {m.component} " + ("turned" if m.now == m.component else f"is now {m.now}") for m in moved
         )
-        announcer.note(incident, "structure", window.times[-1], evidence, separation, components=moved, detail=detail)
+        reporter.note(incident, "structure", window.times[-1], evidence, separation, components=moved, detail=detail)
 
 
-def _away_from_alarms(calm: Flags) -> Flags:
+def _away_from_alarms(quiet: Flags) -> Flags:
     """An event's first few slots come before its first alarm."""
-    return np.convolve(~calm, np.ones(_ONSET + 1))[_ONSET:] == 0
+    return np.convolve(~quiet, np.ones(_ONSET + 1))[_ONSET:] == 0
 
 
 def _score(rotation: Rotation | None) -> float:

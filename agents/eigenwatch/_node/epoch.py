@@ -11,7 +11,8 @@ from eigenwatch._consensus import topology
 from eigenwatch._consensus.jobs import Job, Signal
 from eigenwatch._consensus.payload import Payload, Turn
 from eigenwatch._intake.feed import Feed
-from eigenwatch._monitor.monitor import Monitor, MonitorState
+from eigenwatch._monitor.monitor import Monitor
+from eigenwatch._monitor.state import MonitorState
 from eigenwatch._node.regroup import regroup
 from eigenwatch._node.roll_call import View
 from eigenwatch._node.sent_alerts import SentAlerts
@@ -35,12 +36,12 @@ class Epoch:
         view: View,
         feed: Feed,
         checkpoints: Checkpoints,
-        ledger: SentAlerts,
+        sent_alerts: SentAlerts,
         status: Status,
         send: Callable[[Iterable[Outgoing]], None],
     ) -> None:
         self._cluster, self._name, self._view = cluster, name, view
-        self._feed, self._checkpoints, self._sent_alerts = feed, checkpoints, ledger
+        self._feed, self._checkpoints, self._sent_alerts = feed, checkpoints, sent_alerts
         self._status, self._send = status, send
         self._parts = topology.connected_parts(tuple(sorted(view.present)), cluster.edges)
         self.part = next(part for part in self._parts if name in part)
@@ -49,18 +50,18 @@ class Epoch:
         self._saved_at, self._saved_cursor, self._save_agreed = feed.now, feed.cursor, False
 
     def steps(self) -> Steps:
-        """Turns each of the lane's payloads into an all-reduce, to which it adds this node's vote on saving."""
-        lane, last_round = self._lane(), self._feed.now
+        """Turns each of the job's payloads into an all-reduce, to which it adds this node's vote on saving."""
+        job, last_round = self._job(), self._feed.now
         reply: Payload | Signal | None = None
         while True:
             try:
-                offer = lane.send(reply)
+                offer = job.send(reply)
             except StopIteration:
                 return
             if isinstance(offer, Signal):
                 yield offer
                 # A round now and then, even with no data, is how the nodes notice that one is gone.
-                reply = Signal.HURRY if self._feed.now - last_round >= self._cluster.settings.heartbeat else None
+                reply = Signal.ROUND_DUE if self._feed.now - last_round >= self._cluster.settings.heartbeat else None
                 continue
             least = np.concatenate([offer.least, [not self._wants_to_save()]])
             total = yield from self.role.all_reduce(Payload(offer.sums, offer.rows, least))
@@ -68,37 +69,36 @@ class Epoch:
             self._status.rounds += 1
             reply, last_round = Payload(total.sums, total.rows, total.least[:-1]), self._feed.now
 
-    def _lane(self) -> Job[None]:
+    def _job(self) -> Job[None]:
         cluster, feed = self._cluster, self._feed
         features = sum(len(cluster.owners[node]) for node in self.part)
         monitor = Monitor(cluster.settings, {self._name: cluster.owners[self._name]}, features, feed, self._emit)
         start, holders = choose(cluster, {node: self._view.present[node] for node in self.part})
-        known = self._checkpoints.go_on_from(start).knowledge()
+        state = self._checkpoints.go_on_from(start).state()
         feed.restart(start.cursor, len(self.part), finished=start.finished)
         self._saved_cursor = start.cursor
-        self._sent_alerts.note_members(self.part, len(self._parts), self._view.epoch, start.cursor, self._time(known))
+        self._sent_alerts.note_members(self.part, len(self._parts), self._view.epoch, start.cursor, _last_time(state))
         if not start.epoch:
-            self._status.state = "learning"
-            if (known := (yield from monitor.learn())) is None:
-                return
-            self._save(known)
+            state, self._save_agreed = None, True  # all save as soon as they have learnt
         elif len(holders) < len(self.part) or start.members != cluster.mask(self.part):
             self._status.state = "regrouping"
-            if self._name not in holders:
-                feed.keep_from(start.cursor - monitor.memory)
-            known = yield from regroup(
-                monitor, feed, known, self._sent_alerts, holder=self._name in holders, speaker=self._name == holders[0]
+            state = yield from regroup(
+                monitor, feed, state, self._sent_alerts, holder=self._name in holders, sender=self._name == holders[0]
             )
-            self._save(known)
-        assert known is not None
+            self._save(state)
+        self._status.state = "judging" if state else "learning"
+        if state and feed.finished:
+            self._withdraw_stale_alerts(state)
+        yield from monitor.run(state, self._between_hops)
+
+    def _between_hops(self, state: MonitorState) -> None:
         self._status.state = "judging"
-        while known.unanalysed or not feed.finished:
-            yield from monitor.hop(known)
-            done = feed.finished and not known.unanalysed
-            self._reconcile(known, math.inf if done else feed.cursor - known.unanalysed)
-            if self._save_agreed or done:
-                self._save(known)
-        self._reconcile(known, math.inf)
+        self._withdraw_stale_alerts(state)
+        if self._save_agreed or self._is_done(state):
+            self._save(state)
+
+    def _is_done(self, state: MonitorState) -> bool:
+        return self._feed.finished and not state.unanalysed
 
     def _wants_to_save(self) -> bool:
         return (
@@ -106,23 +106,18 @@ class Epoch:
             or self._feed.cursor - self._saved_cursor >= max(_SLOTS_BETWEEN_SAVES, self._cluster.settings.train)
         )
 
-    def _save(self, known: MonitorState) -> None:
+    def _save(self, state: MonitorState) -> None:
         feed = self._feed
-        done = feed.finished and not known.unanalysed
-        checkpoint = CheckpointId(feed.cursor, self._view.epoch, self._cluster.mask(self.part), done)
+        checkpoint = CheckpointId(feed.cursor, self._view.epoch, self._cluster.mask(self.part), self._is_done(state))
         if checkpoint not in self._checkpoints.ids:
-            known.baseline.whole()  # keeps the checkpoint small
-            self._send(self._checkpoints.save(checkpoint, feed.resume_offset, known))
+            self._send(self._checkpoints.save(checkpoint, feed.resume_offset, state))
             feed.keep_from(self._checkpoints.first_slot_needed)
         self._saved_at, self._saved_cursor, self._save_agreed = feed.now, feed.cursor, False
         self.saves += 1
 
-    def _reconcile(self, known: MonitorState, settled: float) -> None:
-        self._sent_alerts.reconcile(known.open_incidents(), settled, self._feed.cursor, self._time(known))
-
-    def _time(self, known: MonitorState | None) -> float | None:
-        times = known.history.times[~np.isnan(known.history.times)] if known else np.zeros(0)
-        return float(times[-1]) if len(times) else None
+    def _withdraw_stale_alerts(self, state: MonitorState) -> None:
+        settled = math.inf if self._is_done(state) else self._feed.cursor - state.unanalysed
+        self._sent_alerts.reconcile(state.open_incidents(), settled, self._feed.cursor, _last_time(state))
 
     def _emit(self, event: Event) -> None:
         self._status.note(event)
@@ -130,3 +125,8 @@ class Epoch:
             self._sent_alerts.publish(event)
         elif not isinstance(event, Scores) or self._name == self._parts[0][0]:  # all have the same scores
             self._send(results.encode(event, self._cluster.topics))
+
+
+def _last_time(state: MonitorState | None) -> float | None:
+    times = state.history.times[~np.isnan(state.history.times)] if state else np.zeros(0)
+    return float(times[-1]) if len(times) else None

@@ -20,7 +20,7 @@ from eigenwatch._values.status import Status
 from eigenwatch._wire import features, members
 from eigenwatch._wire.records import BadRecord, Outgoing, Record, dump
 
-_MOST_PATIENCE = 16
+_MOST_BACKOFF = 16
 
 
 class Node:
@@ -46,7 +46,7 @@ class Node:
         self._epoch: Epoch | None = None
         self._steps: Steps | None = None
         self._awaited: Turn | Signal = Signal.IDLE
-        self._patience = 1
+        self._backoff = 1
         self._reported = ("", 0)
         self.progressed_at = self._feed.now = now
         self._roll_call.call(now, now)
@@ -110,8 +110,9 @@ class Node:
     def tick(self, now: float) -> list[Outgoing]:
         self._feed.now = now
         self._roll_call.tick(now)
-        stalled = now - self.progressed_at >= self._patience * self._cluster.settings.node_timeout / 4
-        if self._steps is not None and isinstance(self._awaited, Turn) and stalled:
+        stalled = now - self.progressed_at >= self._backoff * self._cluster.settings.node_timeout / 4
+        in_round = self._steps is not None and isinstance(self._awaited, Turn)
+        if stalled and (in_round or (self._status.waiting_for and self._roll_call.view)):
             self._roll_call.call(now, self._all_alive_at())
         return self._advance(now)
 
@@ -135,12 +136,18 @@ class Node:
         return outgoing
 
     def _begin(self, view: View, now: float) -> None:
-        # If all answered and nothing was saved, the stall was only slowness. Without more patience it would recur.
+        # If the same nodes answered and nothing was saved, the round was only slow. Wait longer, or it will recur.
         alike = self._view is not None and _incarnations(self._view) == _incarnations(view)
         futile = alike and self._epoch is not None and not self._epoch.saves
-        self._patience = min(2 * self._patience, _MOST_PATIENCE) if futile else 1
+        self._backoff = min(2 * self._backoff, _MOST_BACKOFF) if futile else 1
         self._view, self.progressed_at = view, now
         self._links.begin(view.epoch)
+        self._status.epoch, self._status.members = view.epoch, len(view.present)
+        self._status.live_neighbours = sum(peer in view.present for peer in self._cluster.neighbours[self.name])
+        self._status.waiting_for = _other_releases(view)
+        if self._status.waiting_for:
+            self._epoch, self._steps, self._status.state = None, None, "waiting"
+            return
         self._epoch = Epoch(
             self._cluster,
             self.name,
@@ -152,8 +159,6 @@ class Node:
             self._outbox.extend,
         )
         self._steps, self._awaited = self._epoch.steps(), Signal.IDLE
-        self._status.epoch, self._status.members = view.epoch, len(view.present)
-        self._status.live_neighbours = sum(peer in view.present for peer in self._cluster.neighbours[self.name])
 
     def _step(self, now: float) -> bool:
         """Take one step, if what it waits for has come. Says whether to try another."""
@@ -181,6 +186,18 @@ class Node:
     def _announce(self, message: members.Present | members.Close) -> None:
         """A barrier, since a Present promises that the checkpoints it lists are stored."""
         self._outbox.append(Outgoing(self._cluster.topics.members, members.encode(message), self.name.encode(), True))
+
+
+def _other_releases(view: View) -> str | None:
+    """Sums of two protocols do not fit together. As all answer the roll calls, nobody goes on without the rest."""
+    others = sorted(node for node, present in view.present.items() if present.protocol != members.PROTOCOL)
+    if not others:
+        return None
+    names = ", ".join(others[:10]) + f" and {len(others) - 10} more" * (len(others) > 10)
+    return (
+        f"the worker of {names} runs another release (protocol {view.present[others[0]].protocol}; this one speaks "
+        f"{members.PROTOCOL}). Nothing is judged or lost until all workers run the same"
+    )
 
 
 def _incarnations(view: View) -> dict[str, int]:

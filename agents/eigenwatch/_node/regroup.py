@@ -12,10 +12,13 @@ import numpy as np
 
 from eigenwatch._consensus.jobs import Job, job_of
 from eigenwatch._consensus.payload import Payload
+from eigenwatch._detect.verdicts import Evidence
 from eigenwatch._intake.feed import Feed
-from eigenwatch._monitor.incidents import Incident
-from eigenwatch._monitor.monitor import Monitor, MonitorState
-from eigenwatch._state import pieces as state
+from eigenwatch._monitor.learning import learn
+from eigenwatch._monitor.monitor import Monitor
+from eigenwatch._monitor.reporter import Incident, Reporter
+from eigenwatch._monitor.state import MonitorState, history_length
+from eigenwatch._state.documents import pack, unpack
 from eigenwatch._subspace.angles import Separation
 from eigenwatch._subspace.exchange import Exchange
 from eigenwatch._values.arrays import Integers
@@ -23,52 +26,65 @@ from eigenwatch._values.slots import Batch
 
 
 def regroup(
-    monitor: Monitor, feed: Feed, own: MonitorState | None, firing: Container[str], *, holder: bool, speaker: bool
+    monitor: Monitor, feed: Feed, own: MonitorState | None, firing: Container[str], *, holder: bool, sender: bool
 ) -> Job[MonitorState]:
     """`own` is from the chosen checkpoint if this node is a `holder`, and otherwise from its own newest."""
-    outline = yield from job_of(_broadcast(_outline(own) if speaker and own else None))
+    if not holder:
+        settings = monitor.detector.settings
+        feed.keep_from(feed.cursor - 2 * settings.train - history_length(settings))  # as far as baselines usually reach
+    summary = yield from job_of(_broadcast(_summary(own) if sender and own else None))
     if not holder:
         yield from feed.catch_up()
     sources = [own.baseline.whole(), own.history] if own else []
-    baseline, history = (_find(np.cumsum(outline[name]), sources, feed) for name in ("baseline", "history"))
+    baseline, history = (_find(np.cumsum(summary[name]), sources, feed) for name in ("baseline", "history"))
     if own is not None:
         # Values from before the absence keep a feature's range right, where the collector was away too.
         baseline = own.baseline.patched(baseline)
-    known = yield from job_of(monitor.learn_from(baseline, history))
-    known.unanalysed, known.baseline.patience = outline["unanalysed"], outline["patience"]
-    if outline["incident"] is not None:
-        start, last, score, esd, theta_max = outline["incident"]
+    state = yield from job_of(learn(monitor.detector, baseline, history, feed.cursor))
+    state.unanalysed, state.baseline.until_accepted = summary["unanalysed"], summary["until_accepted"]
+    if summary["incident"] is not None:
+        start, last, score, esd, theta_max = summary["incident"]
         held = own.incidents.open if own and holder else None
-        # If any node has resolved it since the checkpoint, it is over: held open, it would swallow later alarms.
+        # If any node has resolved it since the checkpoint, it is over. Kept open, it would hide later alarms.
         (resolved,) = (yield Payload(np.array([float(held is not None and held.worst[0].incident not in firing)]))).sums
         if not round(resolved):
-            monitor.adopt_incident(known, held or Incident(start, last), score, Separation(esd, theta_max, ()))
-    return known
+            _adopt(monitor.reporter, state, held or Incident(start, last), score, Separation(esd, theta_max, ()))
+    return state
 
 
-def _outline(known: MonitorState) -> dict[str, Any]:
+def _adopt(reporter: Reporter, state: MonitorState, incident: Incident, score: float, window: Separation) -> None:
+    """Carry an open incident over. A node that has just joined fires it too, with no share in it so far."""
+    state.incidents.open = incident
+    state.quiet = state.history.slots < incident.start
+    if not incident.worst:
+        nothing = np.full(state.history.values.shape[1], np.nan)
+        evidence = Evidence(score, 1.0, np.zeros(len(nothing)), nothing, nothing)
+        reporter.note(incident, "residual", state.history.times[-1], evidence, window)
+
+
+def _summary(state: MonitorState) -> dict[str, Any]:
     """What all nodes know alike. It holds no feature's values."""
-    incident = known.incidents.open
+    incident = state.incidents.open
     return {
-        "baseline": np.diff(known.baseline.whole().slots, prepend=0),
-        "history": np.diff(known.history.slots, prepend=0),
-        "unanalysed": known.unanalysed,
-        "patience": known.baseline.patience,
-        "incident": incident and _summary(incident),
+        "baseline": np.diff(state.baseline.whole().slots, prepend=0),
+        "history": np.diff(state.history.slots, prepend=0),
+        "unanalysed": state.unanalysed,
+        "until_accepted": state.baseline.until_accepted,
+        "incident": incident and _incident_summary(incident),
     }
 
 
-def _summary(incident: Incident) -> tuple[int, int, float, int, float]:
+def _incident_summary(incident: Incident) -> tuple[int, int, float, int, float]:
     worst = incident.worst[0]
     return incident.start, incident.last, worst.score, worst.esd, worst.theta_max
 
 
-def _broadcast(outline: dict[str, Any] | None) -> Exchange[Any]:
-    """A sum to which all but one add nothing. Bytes survive even an inexact sum."""
-    document = np.frombuffer(state.pack(outline) if outline else b"", dtype=np.uint8)
+def _broadcast(summary: dict[str, Any] | None) -> Exchange[Any]:
+    """Send one node's data to all, as a sum to which the rest add zeros. Rounding to bytes undoes gossip's error."""
+    document = np.frombuffer(pack(summary) if summary else b"", dtype=np.uint8)
     (length,) = yield np.array([float(len(document))])
-    total = yield document.astype(np.float64) if outline else np.zeros(round(length))
-    return state.unpack(np.rint(total).astype(np.uint8).tobytes(), ())
+    total = yield document.astype(np.float64) if summary else np.zeros(round(length))
+    return unpack(np.rint(total).astype(np.uint8).tobytes())
 
 
 def _find(slots: Integers, sources: list[Batch], feed: Feed) -> Batch:

@@ -82,11 +82,11 @@ class RollCall:
         timeout = self._cluster.settings.node_timeout
         due = max([self._earliest_close, *(since + timeout for since in (self._silent_since or {}).values())])
         # The first to answer repeats itself sooner, which spares the rest.
-        patience = timeout / (16 if next(iter(self._present)) == self._name else 8)
+        repeat_after = timeout / (16 if next(iter(self._present)) == self._name else 8)
         if self._heard_at >= due:
             self._earliest_close = None
             self._send(Close(self._epoch, self._name, self._cluster.fingerprint))
-        elif now >= min(due, self._heard_at + patience):
+        elif now >= min(due, self._heard_at + repeat_after):
             self._say_present(now)
 
     def _answer(self, epoch: int, now: float, all_alive_at: float) -> None:

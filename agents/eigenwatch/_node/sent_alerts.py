@@ -1,17 +1,18 @@
-"""What a node has told the world: the incidents that are firing, and where the latest others ended.
+"""The alerts that a node has sent: the incidents that are firing, and where the latest others ended.
 
-Going back to a checkpoint takes back no alert. Usually the same alerts come out again. But with other members or
-other late data, an incident that is firing may not come back, and one that was resolved may go on. The first is
-withdrawn. The second fires again as a sequel with its own id, since readers take each id only once.
+Going back to a checkpoint cannot unsend an alert. Usually the same alerts come out again, but other members or other
+late data can change them. A firing incident that does not come back is withdrawn. A resolved one that now goes on
+fires again under a new id, since readers take each id only once.
 """
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 from eigenwatch._config.cluster import Cluster
-from eigenwatch._monitor.incidents import Incident
-from eigenwatch._state import pieces as state
-from eigenwatch._state.checkpoints import read_document
+from eigenwatch._monitor.reporter import Incident
+from eigenwatch._state import schema
+from eigenwatch._state.documents import pack
+from eigenwatch._state.pieces import Pieces, encode
 from eigenwatch._values.events import Alert
 from eigenwatch._wire import results
 from eigenwatch._wire.records import Outgoing
@@ -22,19 +23,18 @@ _MOST_ENDS = 200
 
 
 class SentAlerts:
-    def __init__(
-        self, cluster: Cluster, node: str, pieces: state.Pieces, send: Callable[[Iterable[Outgoing]], None]
-    ) -> None:
+    def __init__(self, cluster: Cluster, node: str, pieces: Pieces, send: Callable[[Iterable[Outgoing]], None]) -> None:
         self._cluster = cluster
         self._node = node
         self._send = send
-        document = pieces.document(_DOCUMENT)
-        listed: dict[str, Alert | int] = read_document(cluster.topics.state(node), document) if document else {}
         self._open: dict[str, Alert] = {}
-        self._ends = {incident: end for incident, end in listed.items() if isinstance(end, int)}
-        for alert in listed.values():
-            if isinstance(alert, Alert):  # a crash may have come between listing it and sending it
-                self._tell(alert)
+        self._ends: dict[str, int] = {}
+        if document := pieces.document(_DOCUMENT):
+            self._ends, alerts = document.read(
+                _DOCUMENT, lambda saved: (dict(saved["ends"]), list(map(schema.ALERT.load, saved["alerts"])))
+            )
+            for alert in alerts:  # a crash may have come between saving it and sending it
+                self._send_alert(alert)
 
     def __len__(self) -> int:
         return len(self._open)
@@ -44,13 +44,13 @@ class SentAlerts:
 
     def publish(self, alert: Alert) -> None:
         if alert.end_slot is not None:
-            alert = self._as_told(alert, alert.end_slot)
+            alert = self._as_sent(alert, alert.end_slot)
         if alert.incident not in self._ends:
-            self._list_and_tell(alert)
+            self._save_and_send(alert)
 
     def reconcile(self, incidents: Iterable[Incident], settled: float, cursor: int, time: float | None) -> None:
         """Only these are open. Withdraw any other that fired before slot `settled`."""
-        still_open = {self._as_told(incident.worst[0], incident.last + 1).incident for incident in incidents}
+        still_open = {self._as_sent(incident.worst[0], incident.last + 1).incident for incident in incidents}
         for alert in list(self._open.values()):
             if not alert.missing_nodes and alert.incident not in still_open and alert.start_slot < settled:
                 self._resolve(replace(alert, detail="not borne out when the slots were judged again"), cursor, time)
@@ -79,25 +79,29 @@ class SentAlerts:
                 )
             )
 
-    def _as_told(self, alert: Alert, stop: int) -> Alert:
-        """The alert under the name that covers the slots up to `stop`. If that is a new sequel's, it fires."""
-        told = alert
-        while (end := self._ends.get(told.incident, stop)) < stop:
-            self._ends[told.incident] = self._ends.pop(told.incident)  # still needed, so the last to be forgotten
-            told = replace(alert, incident=f"{alert.incident}-from-{end}", start_slot=end)
-        if told is not alert and told.incident not in self._open:
-            self.publish(replace(told, state="firing", end_slot=None))
-        return told
+    def _as_sent(self, alert: Alert, stop: int) -> Alert:
+        """The alert under the id that readers know for the slots up to `stop`.
+
+        An incident that was resolved before `stop` goes on as `<incident>-from-<its end>`, which is fired here.
+        """
+        sent = alert
+        while (end := self._ends.get(sent.incident, stop)) < stop:
+            self._ends[sent.incident] = self._ends.pop(sent.incident)  # moved to the end: the oldest are dropped
+            sent = replace(alert, incident=f"{alert.incident}-from-{end}", start_slot=end)
+        if sent is not alert and sent.incident not in self._open:
+            self.publish(replace(sent, state="firing", end_slot=None))
+        return sent
 
     def _resolve(self, alert: Alert, cursor: int, time: float | None) -> None:
-        self._list_and_tell(replace(alert, state="resolved", end_slot=max(cursor, alert.start_slot + 1), time=time))
+        self._save_and_send(replace(alert, state="resolved", end_slot=max(cursor, alert.start_slot + 1), time=time))
 
-    def _list_and_tell(self, alert: Alert) -> None:
-        listed = state.pack(self._ends | self._open | {alert.incident: alert})
-        self._send(state.encode(self._cluster.topics.state(self._node), _DOCUMENT, listed))
-        self._tell(alert)
+    def _save_and_send(self, alert: Alert) -> None:
+        alerts = list(map(schema.ALERT.dump, (self._open | {alert.incident: alert}).values()))
+        packed = pack({"ends": list(self._ends.items()), "alerts": alerts})
+        self._send(encode(self._cluster.topics.state(self._node), _DOCUMENT, packed))
+        self._send_alert(alert)
 
-    def _tell(self, alert: Alert) -> None:
+    def _send_alert(self, alert: Alert) -> None:
         self._send(results.encode(alert, self._cluster.topics))
         if alert.end_slot is None:
             self._open[alert.incident] = alert

@@ -5,35 +5,19 @@ node saves, all have stored the one before. Each keeps its last two, and after a
 by all. They go back to it and work out the same verdicts again.
 """
 
-import struct
-import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from eigenwatch._config.cluster import Cluster
-from eigenwatch._detect.adaptive import Metric
-from eigenwatch._detect.model import Model
-from eigenwatch._detect.scaling import Scaler
-from eigenwatch._detect.structure import StructureTest
-from eigenwatch._monitor.baseline import Baseline
-from eigenwatch._monitor.incidents import Incident, SlotIncidents
-from eigenwatch._monitor.missing import MissingData
-from eigenwatch._monitor.monitor import MonitorState
-from eigenwatch._monitor.windows import Windows
-from eigenwatch._state import pieces as state
-from eigenwatch._subspace.angles import Separation
-from eigenwatch._values.events import Alert, FeatureShare, MovedComponent
-from eigenwatch._values.slots import Batch
+from eigenwatch._config.settings import SETTINGS
+from eigenwatch._monitor.state import MonitorState
+from eigenwatch._state import schema
+from eigenwatch._state.documents import pack
+from eigenwatch._state.pieces import Document, Pieces, encode
 from eigenwatch._wire.members import CheckpointId, Present
 from eigenwatch._wire.records import Outgoing
 from eigenwatch.errors import InputError
-
-# These classes and their fields are the saved format: a change to any needs a new version and a migration.
-SAVED_CLASSES = (
-    *(MonitorState, Baseline, Batch, Windows, Separation, SlotIncidents, MissingData, Incident),
-    *(Model, Scaler, Metric, StructureTest, Alert, FeatureShare, MovedComponent),
-)
 
 
 @dataclass(frozen=True)
@@ -41,14 +25,16 @@ class Checkpoint:
     id: CheckpointId
     generation: int  # counts this node's saves, and picks which of its two places this one takes
     offset: int  # in the feature topic, of the first record that may still be needed
-    document: bytes | None = None
+    document: Document | None = None
 
-    def knowledge(self) -> MonitorState | None:
-        return None if self.document is None else state.unpack(self.document, SAVED_CLASSES)["knowledge"]
+    def state(self) -> MonitorState | None:
+        if self.document is None:
+            return None
+        return self.document.read("checkpoint", lambda saved: schema.MONITOR.load(saved["monitor"]))
 
 
 class Checkpoints:
-    def __init__(self, cluster: Cluster, node: str, pieces: state.Pieces) -> None:
+    def __init__(self, cluster: Cluster, node: str, pieces: Pieces) -> None:
         """Raises InputError if what was saved does not fit the configuration."""
         self._cluster = cluster
         self._node = node
@@ -72,42 +58,43 @@ class Checkpoints:
         return min(checkpoint.offset for checkpoint in self._held)
 
     def go_on_from(self, wanted: CheckpointId) -> Checkpoint:
-        """That checkpoint, or failing it the newest. The next save spares it."""
+        """That checkpoint, or the newest if this node lacks it. The next save overwrites the other one."""
         self._base = next((held for held in self._held if held.id == wanted), self._held[-1])
         return self._base
 
-    def save(self, checkpoint_id: CheckpointId, offset: int, known: MonitorState | None) -> Iterator[Outgoing]:
+    def save(self, checkpoint_id: CheckpointId, offset: int, state: MonitorState) -> Iterator[Outgoing]:
+        state.baseline.whole()  # its `newer` slots are not saved apart
         generation = self._base.generation + 1
         content = {"shape": self._cluster.shape(self._node), "generation": generation, "offset": offset}
         content |= {"id": [*checkpoint_id._replace(members=0)], "members": f"{checkpoint_id.members:x}"}
-        document = state.pack(content | {"knowledge": known})
-        self._held = [self._base, Checkpoint(checkpoint_id, generation, offset, document)]
+        packed = pack(content | {"monitor": schema.MONITOR.dump(state)})
+        self._held = [self._base, Checkpoint(checkpoint_id, generation, offset, Document(self._topic, packed))]
         self._base = self._held[-1]
-        return state.encode(self._topic, f"checkpoint-{generation % 2}", document)
+        return encode(self._topic, f"checkpoint-{generation % 2}", packed)
 
-    def _read(self, document: bytes) -> Checkpoint:
-        content = read_document(self._topic, document)
-        for name, now in self._cluster.shape(self._node).items():
-            if (before := content["shape"].get(name)) != now:
+    def _read(self, document: Document) -> Checkpoint:
+        def build(saved: dict[str, Any]) -> tuple[dict[str, Any], Checkpoint]:
+            checkpoint_id = CheckpointId(*saved["id"])._replace(members=int(saved["members"], 16))
+            schema.MONITOR.load(saved["monitor"])  # so that unreadable state is refused at the start
+            return saved["shape"], Checkpoint(checkpoint_id, saved["generation"], saved["offset"], document)
+
+        saved, checkpoint = document.read("checkpoint", build)
+        configured, defaults = self._cluster.shape(self._node), {name: one.default for name, one in SETTINGS.items()}
+        for name in configured | saved:
+            before, now = (shape.get(name, defaults.get(name)) for shape in (saved, configured))
+            if before != now:
                 raise InputError(
                     f"the state of node {self._node} in {self._topic} was saved with {name} {before!r:.200}, and the "
                     f"configuration has {now!r:.200}: put that back, or start afresh with `init --cluster NEW_NAME`"
                 )
-        checkpoint_id = CheckpointId(*content["id"])._replace(members=int(content["members"], 16))
-        return Checkpoint(checkpoint_id, content["generation"], content["offset"], document)
-
-
-def read_document(topic: str, document: bytes) -> Any:
-    try:
-        return state.unpack(document, SAVED_CLASSES)
-    except (zlib.error, struct.error, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{topic} holds state that this release cannot read: {error!r}") from None
+        return checkpoint
 
 
 def choose(cluster: Cluster, part: Mapping[str, Present]) -> tuple[CheckpointId, list[str]]:
     """Where a connected part of the view goes on from, and which of its nodes hold that checkpoint.
 
-    It is the latest that all of its makers in this part still hold, and from which every node has its input.
+    It is the latest checkpoint for which every node still has the input, and which all the nodes here that saved it
+    still hold.
     """
     holders: dict[CheckpointId, list[str]] = {}
     for node, present in sorted(part.items()):
@@ -117,9 +104,9 @@ def choose(cluster: Cluster, part: Mapping[str, Present]) -> tuple[CheckpointId,
     here = cluster.mask(part)
 
     def rank(checkpoint: CheckpointId) -> tuple[bool, bool, int, bool, int, int]:
-        makers = checkpoint.members & here if checkpoint.epoch else here
-        whole = cluster.mask(holders[checkpoint]) == makers
-        return checkpoint.cursor >= floor, whole, checkpoint.cursor, checkpoint.finished, checkpoint.epoch, makers
+        savers = checkpoint.members & here if checkpoint.epoch else here
+        whole = cluster.mask(holders[checkpoint]) == savers
+        return checkpoint.cursor >= floor, whole, checkpoint.cursor, checkpoint.finished, checkpoint.epoch, savers
 
     best = max(holders, key=rank)
     return best, holders[best]

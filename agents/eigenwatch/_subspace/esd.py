@@ -37,7 +37,7 @@ def principal_components(
     return made.solve(data, nothing, needed)
 
 
-def until_stop(limit: int, epsilon: float, at_least: int = 0) -> Needed:
+def _until_stop(limit: int, epsilon: float, at_least: int = 0) -> Needed:
     """getESD needs components only as far as its stop rule goes."""
 
     def needed(window: Spectrum) -> int:
@@ -45,6 +45,18 @@ def until_stop(limit: int, epsilon: float, at_least: int = 0) -> Needed:
         return max(len(separation.angles), at_least) if stopped else limit
 
     return needed
+
+
+def search_window(
+    solver: Solver, normal: Array, window: Array, epsilon: float, new_slots: int | None = None, at_least: int = 0
+) -> Exchange[tuple[Separation, Spectrum]]:
+    """getESD-D: find the window's components one by one, until their angle from the baseline's has peaked.
+
+    `normal` is this node's rows of the baseline's components, and `window` is slots × its features. The solver may
+    reuse its last window's work for all but the `new_slots`. It finds `at_least` components, whatever the stop rule.
+    """
+    found = yield from solver.solve(window, normal, _until_stop(normal.shape[1], epsilon, at_least), new_slots)
+    return separate(found.overlaps, epsilon)[0], found
 
 
 def get_esd(baseline: ArrayLike, observed: ArrayLike, *, epsilon: float = 0.001, max_dimension: int = 16) -> Separation:
@@ -59,7 +71,7 @@ def get_esd(baseline: ArrayLike, observed: ArrayLike, *, epsilon: float = 0.001,
     nothing = np.zeros((first.size, 0))
     limit = min(max_dimension, first.size - 1)
     normal = run_alone(deflation(first, nothing, nothing, lambda _: limit, 1e-11, 20_000))
-    needed = until_stop(len(normal), epsilon)
+    needed = _until_stop(len(normal), epsilon)
     return separate(run_alone(deflation(second, nothing, normal.rows, needed, 1e-11, 20_000)).overlaps, epsilon)[0]
 
 
@@ -80,5 +92,5 @@ def get_esd_d(
     (features,) = yield from sum_all(before.shape[1])
     limit = min(max_dimension, round(float(features)) - 1)
     normal = yield from principal_components(before, lambda _: limit, solver)
-    window = yield from make_solver(solver, normal.rows).solve(now, normal.rows, until_stop(len(normal), epsilon))
-    return separate(window.overlaps, epsilon)[0]
+    separation, _ = yield from search_window(make_solver(solver, normal.rows), normal.rows, now, epsilon)
+    return separation

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from eigenwatch._subspace.exchange import Exchange, run_alone
-from eigenwatch._subspace.spectrum import Needed, Spectrum
+from eigenwatch._subspace.spectrum import Spectrum
 from eigenwatch._values.arrays import Array
 
 
@@ -30,7 +30,7 @@ def leftover_squares(slots: Array, rows: Array, coordinates: Array) -> Exchange[
     return np.maximum(squares, 0.0)
 
 
-def residual_ladder(coordinates: Array, leftover: Array) -> Array:
+def residuals_by_dimension(coordinates: Array, leftover: Array) -> Array:
     """Each slot's residual at k = 0, 1, ... K, given its K coordinates and its squared residual at K."""
     squares = np.column_stack([coordinates**2, leftover])
     return np.sqrt(np.cumsum(squares[:, ::-1], axis=1)[:, ::-1])
@@ -44,16 +44,6 @@ def variance_dimension(variances: ArrayLike, share: float = 0.995) -> int:
     """
     values = np.sort(np.asarray(variances, dtype=np.float64))[::-1]
     return min(_fewest_holding(values, share * values.sum()), len(values))
-
-
-def until_share(at_least: int, share: float = 0.995) -> Needed:
-    """The variance rule needs components until they hold the share."""
-
-    def needed(found: Spectrum) -> int:
-        fewest = held_by(found, share)
-        return max(at_least, fewest if fewest <= len(found) else 2 * len(found), 1)
-
-    return needed
 
 
 def held_by(found: Spectrum, share: float = 0.995) -> int:

@@ -1,4 +1,4 @@
-"""Nodes get the same sums and draw the same conclusions from them. Within one process, once is enough."""
+"""A cache for what all nodes compute alike from the same sums, so that a worker's nodes compute it only once."""
 
 from collections import deque
 from collections.abc import Callable

@@ -9,6 +9,7 @@ from eigenwatch._values.events import Event, Scores, Window
 class Status:
     node: str
     state: str = "waiting"  # for a roll call to end; then learning, regrouping, judging or finished
+    waiting_for: str | None = None  # set while nodes of another release keep it waiting
     epoch: int = 0
     members: int = 0  # in the view, whatever part of the graph they are in
     live_neighbours: int = 0

@@ -1,1 +1,1 @@
-"""Topic names, and the records on each topic."""
+"""The records of each topic, as bytes."""

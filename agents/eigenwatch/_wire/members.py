@@ -1,13 +1,17 @@
 """The two records of a roll call, on the one topic that gives all nodes the same order."""
 
 from collections.abc import Hashable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple, TypeVar, cast
 
 from eigenwatch._wire.records import BadRecord, dump, is_count, load
 
 T = TypeVar("T", bound=Hashable)
+
+# Raise this whenever nodes would put different things into a sum. Nodes that differ in it wait for each other, so every
+# release must be able to read every other's roll call.
+PROTOCOL = 2
 
 _LAST_EPOCH = 2**31
 
@@ -28,6 +32,7 @@ class Present:
     fingerprint: str
     incarnation: int  # larger for each later start of the node
     checkpoints: tuple[CheckpointId, ...]
+    protocol: int = PROTOCOL
 
 
 @dataclass(frozen=True)
@@ -38,8 +43,10 @@ class Close:
 
 
 def encode(message: Present | Close) -> bytes:
-    record = {"schema": 1, "type": type(message).__name__.lower(), **asdict(message)}
+    record = {"schema": 1, "type": "close", "epoch": message.epoch, "node": message.node}
+    record["fingerprint"] = message.fingerprint
     if isinstance(message, Present):
+        record |= {"type": "present", "incarnation": message.incarnation, "protocol": message.protocol}
         record["checkpoints"] = [[c.cursor, c.epoch, f"{c.members:x}", c.finished] for c in message.checkpoints]
     return dump(record)
 
@@ -56,17 +63,18 @@ def decode(key: bytes | None, value: bytes) -> Present | Close:
         return Close(epoch, node, fingerprint)
     try:
         checkpoints = tuple(CheckpointId(c, e, int(m, 16), f) for c, e, m, f in record["checkpoints"])
-        numbers = [record["incarnation"], *(n for c in checkpoints for n in (abs(c.cursor), c.epoch))]
+        incarnation, protocol = record["incarnation"], record.get("protocol", 1)
+        numbers = [incarnation, protocol, *(n for c in checkpoints for n in (abs(c.cursor), c.epoch))]
         sound = all(map(is_count, numbers)) and all(isinstance(c.finished, bool) for c in checkpoints)
         if record["type"] == "present" and 0 < len(checkpoints) <= 2 and sound:
-            return Present(epoch, node, _one_copy(fingerprint), record["incarnation"], _one_copy(checkpoints))
+            return Present(epoch, node, _one_copy(fingerprint), incarnation, _one_copy(checkpoints), protocol)
     except (KeyError, TypeError, ValueError):
         pass
     raise BadRecord("it is neither a whole `present` nor a `close`")
 
 
 def _one_copy(value: T) -> T:
-    """A node keeps every member's answer, and most answers say the same."""
+    """Share equal values, to save memory: a node keeps every member's answer, and most answers are alike."""
     return cast(T, _first_seen(value))
 
 

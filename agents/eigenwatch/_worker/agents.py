@@ -15,6 +15,7 @@ from mode import ServiceT
 
 from eigenwatch._kafka.skip_log import SkipLog
 from eigenwatch._node.node import Node
+from eigenwatch._values.status import Status
 from eigenwatch._wire.records import BadRecord, Outgoing, Record
 
 log = logging.getLogger("eigenwatch")
@@ -35,10 +36,10 @@ class Bus(Protocol):
     async def send(self, record: Outgoing) -> Awaitable[object] | None:
         """Queue a record. Gives what to await to know that it is stored."""
 
-    def survey(self, node: Node) -> None:
+    def report_log_end(self, node: Node) -> None:
         """Now and then: tell the node how far its feature topic reaches."""
 
-    def adjust(self, node: Node) -> None:
+    def pause_or_resume(self, node: Node) -> None:
         """The node has taken a step, and may want more or less input."""
 
 
@@ -80,7 +81,7 @@ class _NodeAgent:
 
     def tick(self) -> None:
         now = time.monotonic()
-        self._bus.survey(self.node)
+        self._bus.report_log_end(self.node)
         self._post(self.node.tick(now))
         # Only into an empty queue, or these would pile up while the broker is away.
         if now - self._status_at >= _STATUS_EVERY and self._outbox.empty():
@@ -90,11 +91,11 @@ class _NodeAgent:
     def _post(self, records: list[Outgoing]) -> None:
         if records:
             self._outbox.put_nowait(records)
-        self._bus.adjust(self.node)
+        self._bus.pause_or_resume(self.node)
 
     async def deliver(self) -> None:
         """Send the node's records in order, honouring barriers."""
-        unstored: dict[str, asyncio.Future[object]] = {}  # a topic keeps its order, so its last record speaks for all
+        unstored: dict[str, asyncio.Future[object]] = {}  # each topic's last record; topics keep their order
         while True:
             for record in await self._outbox.get():
                 if record.barrier:
@@ -122,8 +123,8 @@ async def hosting(nodes: Sequence[Node], bus: Bus) -> AsyncIterator[asyncio.Futu
             app.agent(bus.channel(app, agent.node), name=agent.node.name)(agent.consume)
         app.flow_control.resume()
         await app.start()
-    chores = [bus.pump(app), _tick(agents), *(agent.deliver() for agent in agents)]
-    tasks = [asyncio.ensure_future(chore) for chore in chores]
+    loops = [bus.pump(app), _tick(agents), *(agent.deliver() for agent in agents)]
+    tasks = [asyncio.ensure_future(loop) for loop in loops]
 
     def report(task: asyncio.Future[None]) -> None:
         if not task.cancelled() and (error := task.exception()) and not failure.done():
@@ -151,12 +152,14 @@ async def _tick(agents: Sequence[_NodeAgent]) -> None:
 
 def _log_changes(agents: Sequence[_NodeAgent], shown: set[str]) -> None:
     """A line when the worker's nodes come to a new state, not a line for each node."""
-    views = {(status.state, status.epoch, status.members) for status in (agent.node.status for agent in agents)}
-    lines = {
-        "waiting for a roll call to end" if state == "waiting" else f"{state} in epoch {epoch}, among {members} nodes"
-        for state, epoch, members in views
-    }
+    lines = {_state_line(agent.node.status) for agent in agents}
     for line in sorted(lines - shown):
         log.info(line)
     shown.clear()
     shown.update(lines)
+
+
+def _state_line(status: Status) -> str:
+    if status.state == "waiting":
+        return f"waiting: {status.waiting_for}" if status.waiting_for else "waiting for a roll call to end"
+    return f"{status.state} in epoch {status.epoch}, among {status.members} nodes"

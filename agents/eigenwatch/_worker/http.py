@@ -31,9 +31,9 @@ def parse_address(text: str) -> tuple[str, int]:
 class Health:
     """Liveness is progress, not an open socket. Even an idle cluster ends a round every heartbeat."""
 
-    def __init__(self, nodes: Sequence[Node], patience: float) -> None:
+    def __init__(self, nodes: Sequence[Node], timeout_seconds: float) -> None:
         self._nodes = nodes
-        self._patience = patience
+        self._timeout_seconds = timeout_seconds
         self._marks: dict[str, tuple[tuple[int, int], float]] = {}
 
     def stuck(self, now: float) -> list[str]:
@@ -41,10 +41,11 @@ class Health:
             mark = (status.epoch, status.rounds)
             if status.state == "finished" or status.node not in self._marks or self._marks[status.node][0] != mark:
                 self._marks[status.node] = (mark, now)
-        return [node for node, (_, since) in self._marks.items() if now - since > self._patience]
+        return [node for node, (_, since) in self._marks.items() if now - since > self._timeout_seconds]
 
     def waiting(self) -> list[str]:
-        return [node.name for node in self._nodes if node.status.state == "waiting"]
+        """A wait for another release does not count, since a rolling update goes on only once this one is ready."""
+        return [node.name for node in self._nodes if node.status.state == "waiting" and not node.status.waiting_for]
 
     async def watch(self) -> None:
         while True:
@@ -56,7 +57,7 @@ class Health:
 async def serving(cluster: Cluster, nodes: Sequence[Node], address: tuple[str, int] | None) -> AsyncIterator[None]:
     """With no address it takes the usual one, or a free port where another worker has that."""
     # Waiting out a silent node takes a little over one timeout, and is no fault of this worker.
-    health = Health(nodes, patience=2 * cluster.settings.node_timeout)
+    health = Health(nodes, timeout_seconds=2 * cluster.settings.node_timeout)
 
     async def healthz(_: web.Request) -> web.Response:
         return _verdict(health.stuck(time.monotonic()), "no progress")

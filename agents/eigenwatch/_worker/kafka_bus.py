@@ -61,11 +61,11 @@ class KafkaBus:
     async def send(self, record: Outgoing) -> Awaitable[object]:
         return await send(self._producer, record)
 
-    def survey(self, node: Node) -> None:
+    def report_log_end(self, node: Node) -> None:
         if (end := self._readers[node.feature_topic].highwater(TopicPartition(node.feature_topic, 0))) is not None:
             node.expect(end)
 
-    def adjust(self, node: Node) -> None:
+    def pause_or_resume(self, node: Node) -> None:
         """Every fetch names and decodes every partition that is not paused, so unused links are paused too."""
         if self._adjusted.get(node.name) == (wanted := (node.full, node.epoch)):
             return

@@ -42,10 +42,10 @@ class MemoryBus:
         for channel in self._readers.get(record.topic, ()):
             await channel.put(stored)  # type: ignore[arg-type]
 
-    def survey(self, node: Node) -> None:
+    def report_log_end(self, node: Node) -> None:
         node.expect(self._offsets[node.feature_topic])
 
-    def adjust(self, node: Node) -> None:
+    def pause_or_resume(self, node: Node) -> None:
         room = self._has_room[node.feature_topic]
         if node.full:
             room.clear()

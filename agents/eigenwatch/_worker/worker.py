@@ -21,7 +21,7 @@ from eigenwatch._worker.kafka_bus import KafkaBus
 
 log = logging.getLogger("eigenwatch")
 
-_FETCH_BYTES = 8 << 20  # a backlog comes in helpings of this size
+_FETCH_BYTES = 8 << 20  # a backlog comes in chunks of this size
 
 
 async def serve(cluster: Cluster, broker: kafka.Broker, names: Sequence[str], http: tuple[str, int] | None) -> None:

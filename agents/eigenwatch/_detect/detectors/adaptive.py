@@ -12,23 +12,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eigenwatch._detect.detector import Detector, Model, Parameters
 from eigenwatch._detect.quantiles import upper_quantile
 from eigenwatch._detect.scaling import Scaler
 from eigenwatch._detect.smoothing import last_averages, moving_averages
-from eigenwatch._detect.verdicts import TIE_MARGIN, Evidence, Verdicts
+from eigenwatch._detect.structure import StructureTest
+from eigenwatch._detect.verdicts import TIE_MARGIN, Evidence, Judge, Verdicts
 from eigenwatch._subspace.esd import principal_components
 from eigenwatch._subspace.exchange import Exchange, sum_all
 from eigenwatch._subspace.sharing import shared
+from eigenwatch._subspace.spectrum import Spectrum
 from eigenwatch._values.arrays import Array
 from eigenwatch._values.slots import Batch
 
 WEIGHTS = (1.0, 0.2, 0.03)  # of the newest slot, at each time scale
-MEMORY = 256  # slots after which even the slowest average has forgotten
 DIMENSION = 8
 
 _RIDGE = 0.01  # of the mean variance: no direction counts as quieter than this
 _PERSISTENCE = 2.5  # an average alarms in full only while the next faster one still shows 1/2.5 of its shift
-_CAUTION = 1.2  # the margin on a quantile, times the root of the number of independent values behind it
+_MARGIN = 1.2  # a quantile estimated from n independent values is raised by this share of itself, over √n
 _AIM = 0.85  # of the rate asked: new slots pass an estimated quantile a little more often than it says
 _DOUBT = 10.0  # mean variances: a component this strong is trusted with half of what it explains
 
@@ -124,14 +126,14 @@ def set_thresholds(distances: Array, rate: float) -> Array:
     scales = np.ascontiguousarray(distances.T)
     alone = np.array([upper_quantile(scale, rate) for scale in scales])
     # A slow average has few independent values, so its quantile is doubtful and gets a wider margin.
-    alone *= 1 + _CAUTION / np.sqrt(len(distances) * np.array(WEIGHTS))
+    alone *= 1 + _MARGIN / np.sqrt(len(distances) * np.array(WEIGHTS))
     together = alone * upper_quantile((scales / alone[:, None]).max(axis=0), _AIM * rate)
     return np.maximum(together * TIE_MARGIN, 1.0)  # under one deviation from normal is never an alarm
 
 
 @shared
 def _scores(sums: Array, distances: Array, borne_out: Array, thresholds: Array) -> tuple[Array, Array, Array, Array]:
-    """The scores at each scale; then each slot's score, taint and residual."""
+    """The scores at each scale; then each slot's score, uncapped score and residual."""
     ratios = distances / thresholds
     # What only lingers in an average is squeezed to under 1: still ranked above normal, but no alarm.
     lingering = np.minimum(ratios, 20.0)
@@ -146,7 +148,7 @@ class AdaptiveJudge:
         self._scaler = scaler
         self._metric = metric
         self._thresholds = thresholds
-        self._averages = last_averages(scaler.apply(recent[-MEMORY:]), WEIGHTS)
+        self._averages = last_averages(scaler.apply(recent), WEIGHTS)
         self._offered = np.zeros((0, 0, 0))
 
     def terms(self, values: Array) -> Array:
@@ -159,7 +161,7 @@ class AdaptiveJudge:
         averages = self._offered[:, : len(batch)]
         self._averages = averages[:, -1]
         distances, borne_out = self._metric.distances(sums)
-        scores, score, taint, residual = _scores(sums, distances, borne_out, self._thresholds)
+        scores, score, uncapped, residual = _scores(sums, distances, borne_out, self._thresholds)
 
         def explain(row: int) -> Evidence:
             coordinates, squares, _ = _split(sums)
@@ -174,7 +176,7 @@ class AdaptiveJudge:
                 averages=self._scaler.invert(averages[scale, row]) if scale else None,
             )
 
-        return Verdicts(batch, self._metric.rows.shape[1], residual, score, distances, taint, explain)
+        return Verdicts(batch, self._metric.rows.shape[1], residual, score, distances, uncapped, explain)
 
     def _blame(self, scale: int, own: Array, coordinates: Array, square: float) -> tuple[Array, Array]:
         """Expected is what the strong components explain. A full projection would explain the anomaly away too."""
@@ -184,3 +186,27 @@ class AdaptiveJudge:
         total = square - 2 * coordinates @ explained + explained @ explained
         expected = self._metric.rows @ explained
         return (own - expected) ** 2 / (total if total > 0 else 1.0), expected
+
+
+class AdaptiveDetector(Detector):
+    approximate = True
+
+    def fit_parameters(self, data: Array, normal: Spectrum) -> Exchange[tuple[Parameters, StructureTest]]:
+        metric, coordinates = yield from fit_metric(data, normal.rows, self.features)
+        mean_variance = normal.total_variance / self.features
+        return vars(metric), StructureTest.fit(coordinates, normal.variances, mean_variance, self.settings.window)
+
+    def calibrate(self, model: Model, data: Array) -> Exchange[Array]:
+        return held_out_distances(data, model.rows, self.features, self.settings.solver)
+
+    def judge(self, model: Model, recent: Array, distances: Array) -> Judge:
+        thresholds = set_thresholds(distances, self.settings.false_alarm_rate)
+        return AdaptiveJudge(model.scaler, Metric(**model.parameters), thresholds, recent)
+
+    def imputation_weights(self, model: Model) -> Array:
+        """They give the values that bring the slot nearest to normal, by this detector's own distance."""
+        metric = Metric(**model.parameters)
+        return np.eye(metric.rows.shape[1]) - metric.outside[0] * np.linalg.inv(metric.covariances[0])
+
+
+DETECTOR = AdaptiveDetector

@@ -1,0 +1,86 @@
+"""Turns what a monitor finds into events: scores, windows, and each node's alerts."""
+
+import math
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from eigenwatch._config.cluster import Owners
+from eigenwatch._detect.verdicts import Evidence, Verdicts
+from eigenwatch._subspace.angles import Separation
+from eigenwatch._values.arrays import Array, Integers
+from eigenwatch._values.events import Alert, Emit, FeatureShare, Scores, Window
+from eigenwatch._values.slots import Batch
+
+_MOST_FEATURES = 100
+
+
+@dataclass
+class Incident:
+    """An open incident, as the records of its worst moment: one for each node spoken for."""
+
+    start: int
+    last: int  # the last slot that belongs to it so far
+    worst: list[Alert] = field(default_factory=list)
+
+
+class Reporter:
+    """`owners` are the nodes that it speaks for."""
+
+    def __init__(self, owners: Owners, emit: Emit) -> None:
+        self._owners = owners
+        self._emit = emit
+
+    def scores(self, verdicts: Verdicts, filled: Integers) -> None:
+        batch, dimensions = verdicts.batch, np.full(len(filled), verdicts.dimension)
+        self._emit(Scores(batch.slots, batch.times, dimensions, verdicts.residual, verdicts.score, filled))
+
+    def window(self, window: Batch, separation: Separation, all_reduces: int, deviations: Array) -> None:
+        start, end, rounded = int(window.slots[0]), int(window.slots[-1]) + 1, iter(deviations.round(2).tolist())
+        for node, names in self._owners.items():
+            own = list(islice(rounded, len(names)))
+            self._emit(Window(node, start, end, separation.esd, separation.theta_max, all_reduces, own))
+
+    def note(
+        self, incident: Incident, kind: str, time: float, evidence: Evidence, window: Separation, **more: Any
+    ) -> None:
+        """Keep this as the incident's worst moment. The first one fires it."""
+        averages = np.full(len(evidence.shares), np.nan) if evidence.averages is None else evidence.averages
+        columns = np.column_stack([np.minimum(evidence.shares, 1), evidence.observed, evidence.expected, averages])
+        numbers = iter(columns.tolist())
+        alerts = []
+        for node, names in self._owners.items():
+            features = [
+                FeatureShare(name, row[0], *map(_finite, row[1:])) for name, row in zip(names, numbers, strict=False)
+            ]
+            alerts.append(
+                Alert(
+                    incident=f"{kind}-{incident.start}",
+                    node=node,
+                    kind=kind,
+                    start_slot=incident.start,
+                    time=_finite(time),
+                    score=float(evidence.score),
+                    residual=float(evidence.residual),
+                    threshold=float(evidence.threshold),
+                    esd=window.esd,
+                    theta_max=window.theta_max,
+                    share=min(sum(feature.share for feature in features), 1.0),
+                    features=tuple(sorted(features, key=lambda c: -round(c.share, 9))[:_MOST_FEATURES]),
+                    **more,
+                )
+            )
+        if not incident.worst:
+            for alert in alerts:
+                self._emit(alert)
+        incident.worst = alerts
+
+    def resolve(self, incident: Incident, time: float) -> None:
+        for alert in incident.worst:
+            self._emit(replace(alert, state="resolved", end_slot=incident.last + 1, time=_finite(time)))
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
