@@ -15,11 +15,20 @@ from support import COMMAND, eigenwatch, wait_until
 
 
 class LiveCluster:
-    def __init__(self, broker, folder, *init_arguments):
-        self.broker, self.folder = broker, folder
-        self.name, self.config = f"c{secrets.token_hex(4)}", folder / "cluster.toml"
-        eigenwatch("init", *init_arguments, "--broker", broker, "--out", self.config, "--cluster", self.name)
-        self.owners = tomllib.loads(self.config.read_text())["owners"]
+    """Without `init_arguments`, the topics exist already and `folder` holds their cluster.toml.
+
+    `program`, here and in `start`, is the command line that stands for `eigenwatch`: this checkout's, or a release's.
+    """
+
+    def __init__(self, broker, folder, *init_arguments, name=None, program=COMMAND):
+        self.broker, self.folder, self.config = broker, folder, folder / "cluster.toml"
+        if init_arguments:
+            place = ("--broker", broker, "--out", self.config, "--cluster", name or f"c{secrets.token_hex(4)}")
+            words = [*program, "init", *map(str, (*init_arguments, *place))]
+            done = subprocess.run(words, capture_output=True, text=True, timeout=240, check=False)
+            assert done.returncode == 0, done.stderr
+        self.settings = tomllib.loads(self.config.read_text())
+        self.name, self.owners = self.settings["cluster"], self.settings["owners"]
         self.records = defaultdict(list)  # JSON records seen so far, by the topic's kind
         self._processes = []
         self._loop = asyncio.new_event_loop()
@@ -37,11 +46,19 @@ class LiveCluster:
         self._loop.call_soon_threadsafe(self._loop.stop)
         print(self.logs())  # shown if the test fails
 
-    def start(self, command, *arguments):
+    def start(self, command, *arguments, program=COMMAND):
         with (self.folder / f"{len(self._processes):03}-{command}.log").open("w") as log:
-            words = [*COMMAND, command, *map(str, arguments), "--config", self.config]
+            words = [*program, command, *map(str, arguments), "--config", self.config]
             self._processes.append(subprocess.Popen(words, stdout=log, stderr=log))
         return self._processes[-1]
+
+    def failed(self):
+        """The processes that have exited with an error. One that was killed is not among them."""
+        return [process for process in self._processes if (process.poll() or 0) > 0]
+
+    def log(self, process):
+        (path,) = self.folder.glob(f"{self._processes.index(process):03}-*.log")
+        return path.read_text()
 
     def logs(self):
         return "".join(f"--- {log.name}\n{log.read_text()}" for log in sorted(self.folder.glob("*.log")))
@@ -50,11 +67,12 @@ class LiveCluster:
         value = value if isinstance(value, bytes) else json.dumps(value).encode()
         self._call(self._producer.send_and_wait(f"{self.name}.{topic}", value, key))
 
-    def feed(self, data, start, stop, nodes=None):
+    def feed(self, data, start, stop, nodes=None, times=None):
         """As a collector of one's own would. Feature fN is column N."""
+        timed = {} if times is None else {"time": times[start:stop].tolist()}
         for node in nodes or self.owners:
             values = {feature: data[start:stop, int(feature[1:])].tolist() for feature in self.owners[node]}
-            self.send(f"features.{node}", {"schema": 1, "slot": start, "values": values})
+            self.send(f"features.{node}", {"schema": 1, "slot": start, "values": values, **timed})
 
     def end(self, stop):
         for node in self.owners:
