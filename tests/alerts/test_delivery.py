@@ -73,7 +73,7 @@ def test_an_incident_is_one_alert_that_outlives_a_restart_and_resolves(kafka, tm
 
 
 @pytest.mark.parametrize(
-    ("flag", "value"), [("--webhook", "ftp://me:hush@127.0.0.1/"), ("--syslog", "tls://127.0.0.1:1"), ("--group", "*")]
+    ("flag", "value"), [("--syslog", "tls://127.0.0.1:1"), ("--webhook", "ftp://me:hush@127.0.0.1/"), ("--group", "*")]
 )
 def test_a_bad_destination_is_refused(judged, flag, value):
     message = refusal("alerts", "--config", judged.config, flag, value)

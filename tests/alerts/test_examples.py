@@ -34,7 +34,7 @@ def test_a_node_judges_what_the_collector_sends(kafka, tmp_path):
         assert "skipped" not in cluster.logs()
 
 
-def test_the_consumer_names_its_nodes_guilty_feature(judged):
+def test_the_consumer_names_its_nodes_top_feature(judged):
     [node] = [node for node, names in judged.owners.items() if "f1" in names]
     with example("consumer.py", judged.broker, f"{judged.name}.alerts.{node}", f"{judged.name}-example") as consumer:
         assert any(line.startswith("residual-400 firing: 'f1' is 1") for line in consumer.stdout)

@@ -1,4 +1,4 @@
-"""Each sink against a server of its kind."""
+"""What is particular to each sink. test_every_sink.py has what they share."""
 
 import asyncio
 import re
@@ -8,10 +8,11 @@ from types import SimpleNamespace
 from urllib.parse import unquote
 
 import pytest
+from yarl import URL
 
-from eigenwatch_tools.alerts.alertmanager import Alertmanager
-from eigenwatch_tools.alerts.syslog import Syslog, message
-from eigenwatch_tools.alerts.webhook import Webhook
+from eigenwatch_tools.alerts.sinks import chosen_sinks
+from eigenwatch_tools.alerts.sinks.alertmanager import Alertmanager
+from eigenwatch_tools.alerts.sinks.syslog import message
 
 AWKWARD = 'é"] \\\r\nX-Other: <13>1 \x1b[2J'
 RFC_5424 = re.compile(
@@ -40,7 +41,7 @@ def test_alertmanager_has_firing_alerts_repeated_and_resolved_ones_left_alone(al
     def look():
         seen.append({alert["labels"]["incident"]: alert for alert in alertmanager.get("/api/v2/alerts")})
 
-    sink = Alertmanager(f"{alertmanager.url}/api/v2/alerts", "c", hold=0, repeat=0)
+    sink = Alertmanager("c", URL(f"{alertmanager.url}/api/v2/alerts"), hold=0, repeat=0)
     crowd = [record(f"n{i}", incident=AWKWARD, share=i / 4000, feature=f"<b>{i}") for i in range(79)]
     with_a_slow_node = [record("a"), record("a", "resolved")], [record("b")]
     run(sink, crowd, *with_a_slow_node, *[look] * 20)
@@ -51,18 +52,12 @@ def test_alertmanager_has_firing_alerts_repeated_and_resolved_ones_left_alone(al
 
 
 def test_a_short_incident_is_held_but_one_from_before_the_start_is_not(alertmanager, record):
-    sink = Alertmanager(alertmanager.url, "c", hold=3600)
+    sink = Alertmanager("c", URL(alertmanager.url), hold=3600)
     sink.recall(record("a", "resolved", "old"))
     run(sink, [record("a"), record("a", "resolved"), record("b", "resolved", "old")])
     [alert] = alertmanager.get("/api/v2/alerts")
     assert alert["labels"]["incident"] == "residual-7"
     assert alert["annotations"]["summary"].split()[1] == "RESOLVED"
-
-
-def test_a_name_cannot_add_a_header(webhook, record):
-    run(Webhook(f"http://{webhook.address}", "c"), [alert := record(AWKWARD)])
-    [(body, headers, _)] = webhook.taken
-    assert (body, unquote(headers["Idempotency-Key"]), headers["X-Other"]) == (alert, f"c/{alert['id']}", None)
 
 
 @pytest.mark.parametrize("name", [AWKWARD, "\\" * 5000, "é" * 5000], ids=["awkward", "backslashes", "long"])
@@ -76,7 +71,7 @@ def test_a_name_cannot_break_a_syslog_line(record, name):
 def test_syslog_gets_its_message_once_it_is_up(transport, record, free_address, tmp_path, monkeypatch, caplog):
     monkeypatch.chdir(tmp_path)  # a socket's path must be short
     local, streams = transport in ("datagram", "stream"), transport in ("tcp", "stream")
-    sink = Syslog("./log" if local else f"{transport}://{free_address}", "c")
+    [sink] = chosen_sinks("c", {"syslog": "./log" if local else f"{transport}://{free_address}"}, {})
 
     async def receive(server):
         loop = asyncio.get_running_loop()
@@ -105,3 +100,10 @@ def test_syslog_gets_its_message_once_it_is_up(transport, record, free_address, 
         assert int(length) == len(line)
     assert line.endswith(b"\n") == (transport == "stream")
     assert "tcp at a (10%): 9, expected 1" in RFC_5424.match(line.decode())[1]
+
+
+def test_the_webhooks_idempotency_key_is_the_records_id_whatever_it_holds(webhook, record):
+    [sink] = chosen_sinks("c", {"webhook": f"http://{webhook.address}"}, {})
+    run(sink, [alert := record(AWKWARD)])
+    [(body, headers, _)] = webhook.taken
+    assert (body, unquote(headers["Idempotency-Key"])) == (alert, f"c/{alert['id']}")

@@ -95,6 +95,10 @@ def test_a_configuration_reads_back_with_any_names(tmp_path):
         ("windw = 5", "did you mean window"),
         ("train = = 3", "line 1"),
         ("hop = 1.5", "whole number"),
+        ("reading.colums = []", "did you mean columns"),
+        ("reading.columns = 'a'", "list of names"),
+        ("reading.decimal = 'dot'", "point or comma"),
+        ("reading.encoding = 'morse'", "must be an encoding"),
     ],
 )
 def test_a_bad_configuration_names_the_file_and_cause(text, words, tmp_path):

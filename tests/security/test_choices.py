@@ -68,6 +68,13 @@ def test_a_password_in_the_configuration_is_refused_with_advice(tmp_path, key):
     assert "hunter2" not in str(caught.value)
 
 
+def test_a_choice_of_the_wrong_type_is_not_repeated(tmp_path):
+    (tmp_path / "c.toml").write_text('sasl-password-file = ["hunter2"]\n')
+    with pytest.raises(InputError, match=r"sasl-password-file .*must be text") as caught:
+        read_config(tmp_path / "c.toml")
+    assert "hunter2" not in str(caught.value)
+
+
 def test_a_password_in_the_address_is_not_repeated():
     with pytest.raises(InputError) as caught:
         Broker("alice:hunter2@127.0.0.1:9")

@@ -50,7 +50,7 @@ def test_the_output_reads_back_the_same(save, tmp_path, name, content):
 def test_a_bad_slot_is_one_message_and_status_2(save):
     result = features(save(CAPTURE), "--slot", "soon")
     assert (result.returncode, result.stdout, result.stderr.count(b"\n")) == (2, b"", 1)
-    assert b"--slot soon" in result.stderr
+    assert b"--slot is 'soon', but" in result.stderr
 
 
 def test_the_trace_is_never_overwritten(save):
@@ -58,3 +58,9 @@ def test_the_trace_is_never_overwritten(save):
     with pytest.raises(InputError, match="overwrite"):
         CliRunner().invoke(command, [str(path), "--out", str(path)], catch_exceptions=False)
     assert path.read_bytes() == CAPTURE
+
+
+def test_list_flags_add_up_and_have_no_variables():
+    table = b'"a,1",b,c,d\n1,2,3,4\n'
+    result = features("-", "--columns", '"a,1", b', "--columns", "d", stdin=table, EIGENWATCH_EXCLUDE="b")
+    assert result.stdout.splitlines()[0] == b'time,"a,1",b,d'

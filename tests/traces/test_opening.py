@@ -7,7 +7,7 @@ import threading
 import pytest
 
 from eigenwatch.errors import InputError
-from eigenwatch_tools.traces import ReadOptions, open_trace
+from eigenwatch_tools.traces import FORMATS, ReadOptions, open_trace
 from traces.building import SECOND, START, connection, ipv4, pcap, read
 
 CONTENTS = {
@@ -34,7 +34,7 @@ def test_content_tells_the_format_whatever_the_name(save, kind, compress):
         (gzip.compress(b""), "empty"),
         (gzip.compress(CONTENTS["table"])[:-8], "cut off"),
         (gzip.compress(CONTENTS["table"])[:-8] + bytes(8), "damaged"),
-        (b"\x7fELF\x02\x01\x01\0", "binary data"),
+        (b"\x7fELF\x02\x01\x01\0", "binary data; this is not a pcap or pcapng capture, a Kyoto day file"),
         (b"PK\x03\x04", "zip file is cut off"),
         (CONTENTS["packets"], "of one kind"),
         (gzip.compress(b"1" * (1 << 20)) * 1000, "longer than the limit"),
@@ -70,3 +70,15 @@ def test_a_pipe_gives_slots_before_it_ends(tmp_path):
     first_run_came.set()
     assert len(first_run) + sum(map(len, trace.runs)) == 6
     assert trace.total_bytes is None
+
+
+def test_every_format_has_a_sample_here():
+    assert CONTENTS.keys() == FORMATS.keys()
+
+
+@pytest.mark.parametrize("kind", ["packets", "kyoto"])
+def test_an_option_that_the_format_would_pass_over_is_refused(save, kind):
+    path = save(CONTENTS[kind])
+    with pytest.raises(InputError, match=f"--time-column is for a table.* this is {FORMATS[kind].description}"):
+        read(path, time_column="a")
+    assert read(path, encoding="cp1251").trace.kind == kind

@@ -17,6 +17,7 @@ class Option:
     metavar: str
     help: str
     default: Any = None
+    secret: bool = False  # the value may hold a password, so no message quotes it
 
 
 def flag_of(name: str) -> str:
@@ -38,16 +39,40 @@ def parse_options(options: Mapping[str, Option], raw: Mapping[str, Any], place: 
         try:
             parsed[name] = options[name].parse(value)
         except ValueError as error:
-            raise InputError(f"{place(key)} is {value!r}, but {error}") from None
+            said = "is not valid:" if options[name].secret else f"is {value!r}, but"
+            raise InputError(f"{place(key)} {said} {error}") from None
     return parsed
+
+
+def given_options(
+    options: Mapping[str, Option], flags: Mapping[str, Any], in_file: Mapping[str, Any], environment: Mapping[str, str]
+) -> dict[str, Any]:
+    """The values that were given. A flag beats the file, which is parsed already, and the file beats a variable."""
+    from_flags = {name: flags[name] for name in options if flags.get(name) is not None}
+    given = {**in_file, **parse_options(options, from_flags, flag_of)}
+    variables = {name: value for name in options if name not in given and (value := environment.get(variable_of(name)))}
+    return parse_options(options, variables, variable_of) | given
+
+
+def text(value: Any) -> str:
+    if not isinstance(value, str) or "\0" in value:
+        raise ValueError("it must be text in quotes")
+    return value
+
+
+def name_list(value: Any) -> tuple[str, ...]:
+    """A list in the file. As a flag it is separated by commas, and may be repeated."""
+    if not isinstance(value, list | tuple) or not all(isinstance(item, str) and item for item in value):
+        raise ValueError("it must be a list of names, none of them empty")
+    return tuple(value)
 
 
 def whole(least: int, most: int) -> Parser:
     def parse(value: Any) -> int:
-        text = str(value).strip()
-        if not (text.isascii() and text.isdigit() and len(text) < 19 and least <= int(text) <= most):
+        digits = str(value).strip()
+        if not (digits.isascii() and digits.isdigit() and len(digits) < 19 and least <= int(digits) <= most):
             raise ValueError(f"it must be a whole number from {least} to {most:,}")
-        return int(text)
+        return int(digits)
 
     return parse
 

@@ -7,21 +7,28 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from eigenwatch._config.options import Option, text, variable_of
 from eigenwatch.errors import InputError
 
 PROTOCOLS = ("PLAINTEXT", "SSL", "SASL_SSL", "SASL_PLAINTEXT")
 MECHANISMS = ("SCRAM-SHA-512", "SCRAM-SHA-256", "PLAIN")
 
-# What may be written down, with each one's placeholder and help. None is a secret.
-CHOICES = {
-    "security_protocol": ("NAME", f"{', '.join(PROTOCOLS)}. Default: what the other choices imply."),
-    "sasl_mechanism": ("NAME", f"{', '.join(MECHANISMS)}. Default: {MECHANISMS[0]}."),
-    "sasl_username": ("NAME", "Log in as this user, over TLS."),
-    "sasl_password_file": ("FILE", "The user's password. Default: the variable EIGENWATCH_SASL_PASSWORD."),
-    "tls_ca_file": ("FILE", "Use TLS, and trust only these PEM certificates. Default: the system's."),
-    "tls_cert_file": ("FILE", "This client's PEM certificate, for mutual TLS."),
-    "tls_key_file": ("FILE", "Its PEM key. Default: in the certificate's file."),
-    "tls_key_password_file": ("FILE", "The key's password. Default: the variable EIGENWATCH_TLS_KEY_PASSWORD."),
+
+def _choice(metavar: str, description: str) -> Option:
+    """Marked as secret, since a value that does not parse may be a misplaced password."""
+    return Option(text, metavar, description, secret=True)
+
+
+# What flags and the configuration may say. Passwords come only from files and variables.
+SECURITY = {
+    "security_protocol": _choice("NAME", f"{', '.join(PROTOCOLS)}. Default: what the other choices imply."),
+    "sasl_mechanism": _choice("NAME", f"{', '.join(MECHANISMS)}. Default: {MECHANISMS[0]}."),
+    "sasl_username": _choice("NAME", "Log in as this user, over TLS."),
+    "sasl_password_file": _choice("FILE", "The user's password. Default: the variable EIGENWATCH_SASL_PASSWORD."),
+    "tls_ca_file": _choice("FILE", "Use TLS, and trust only these PEM certificates. Default: the system's."),
+    "tls_cert_file": _choice("FILE", "This client's PEM certificate, for mutual TLS."),
+    "tls_key_file": _choice("FILE", "Its PEM key. Default: in the certificate's file."),
+    "tls_key_password_file": _choice("FILE", "The key's password. Default: the variable EIGENWATCH_TLS_KEY_PASSWORD."),
 }
 SECRETS = ("sasl_password", "tls_key_password")
 
@@ -31,14 +38,6 @@ _LONGEST_SECRET = 16_384  # bytes
 logging.getLogger("aiokafka.conn").addFilter(
     lambda record: not any(type(item).__name__.startswith("SaslAuthenticate") for item in record.args or ())
 )
-
-
-def flag_of(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-def variable_of(name: str) -> str:
-    return f"EIGENWATCH_{name.upper()}"
 
 
 @dataclass(frozen=True)
@@ -70,7 +69,7 @@ class Security:
         Secrets go in variables even if they came from files, since a file may be a pipe that reads only once.
         """
         keys = {name: value for name, value in self.choices.items() if name.removesuffix("_file") not in SECRETS}
-        ours = set(map(variable_of, (*CHOICES, *SECRETS)))
+        ours = set(map(variable_of, (*SECURITY, *SECRETS)))
         inherited = {name: value for name, value in environment.items() if name not in ours}
         return keys, inherited | {variable_of(name): value for name, value in self.secrets.items()}
 

@@ -16,9 +16,10 @@ from eigenwatch._kafka.skip_log import SkipLog
 from eigenwatch._wire.records import BadRecord, Record
 from eigenwatch_tools import tasks
 from eigenwatch_tools.alerts.following import Progress, follow
-from eigenwatch_tools.alerts.group import Offsets, bookmark
-from eigenwatch_tools.alerts.records import Document, SeenIds, read_alert
-from eigenwatch_tools.alerts.sink import Sink
+from eigenwatch_tools.alerts.group import Offsets, group_offsets
+from eigenwatch_tools.alerts.grouping import SeenIds
+from eigenwatch_tools.alerts.sinks._base import Sink
+from eigenwatch_tools.records import Document, read_alert
 
 _AT_ONCE = 100  # records
 _LAST_COMMIT_SECONDS = 5.0
@@ -35,25 +36,27 @@ async def deliver(
     until_end: bool,
 ) -> None:
     topics = [cluster.topics.alerts(node) for node in nodes]
-    async with bookmark(broker, topics, group) as mark:
-        starts = await mark.starts(from_start)
-        await mark.save(starts)  # or a restart before the first alert would begin at a later end
-        # All meet the same bad records, so only the first logs them.
-        couriers = [_Courier(sink, starts, SkipLog() if sink is sinks[0] else None) for sink in sinks]
+    async with group_offsets(broker, topics, group) as offsets:
+        starts = await offsets.starts(from_start)
+        await offsets.save(starts)  # otherwise a restart before the first alert would skip what came meanwhile
+        # Every reader meets the same bad records, so only the first logs them.
+        readers = [_SinkReader(sink, starts, SkipLog() if sink is sinks[0] else None) for sink in sinks]
 
         def taken_by_all() -> Offsets:
-            return {topic: min(courier.taken[topic] for courier in couriers) for topic in topics}
+            return {topic: min(reader.taken[topic] for reader in readers) for topic in topics}
 
-        runs = [asyncio.ensure_future(courier.run(cluster, broker, until_end)) for courier in couriers]
+        runs = [asyncio.ensure_future(reader.run(cluster, broker, until_end)) for reader in readers]
         try:
-            await tasks.unless_failing(asyncio.wait(runs), *runs, mark.keep_saving(taken_by_all))
+            await tasks.unless_failing(asyncio.wait(runs), *runs, offsets.keep_saving(taken_by_all))
         finally:
-            with suppress(TimeoutError):  # with the broker away, the last records are delivered again next time
+            with suppress(TimeoutError):  # if the broker is down, the next run delivers the last records again
                 async with asyncio.timeout(_LAST_COMMIT_SECONDS):
-                    await mark.save(taken_by_all())
+                    await offsets.save(taken_by_all())
 
 
-class _Courier:
+class _SinkReader:
+    """Reads the alert topics for one sink. `taken` has the offsets up to which the sink has passed records on."""
+
     def __init__(self, sink: Sink, starts: Offsets, skips: SkipLog | None) -> None:
         self.taken = dict(starts)
         self._read = dict(starts)
@@ -70,7 +73,7 @@ class _Courier:
                 async for records in follow(consumer, cluster, topics, Progress(cluster) if until_end else None):
                     await self._pass_on(records)
             self._sink.flush()
-            self._settle()
+            self._advance_taken()
         finally:
             await self._sink.close()
 
@@ -78,8 +81,8 @@ class _Courier:
         async for record in kafka.read_up_to(consumer, self._read):
             if record.offset < self._read.get(record.topic, 0):
                 with suppress(BadRecord):
-                    self._sink.recall(read_alert(record.value))
-        await consumer.seek_to_beginning()  # the status topic was read along
+                    self._sink.recall(read_alert(record))
+        await consumer.seek_to_beginning()  # the status topic was consumed too, and is needed from its start
 
     async def _pass_on(self, records: list[Record]) -> None:
         for start in range(0, len(records), _AT_ONCE):
@@ -87,14 +90,14 @@ class _Courier:
             if alerts := list(self._new_alerts(some)):
                 await self._sink.take(alerts)
             self._read |= {record.topic: record.offset + 1 for record in some}
-            self._settle()
+            self._advance_taken()
         await self._sink.tick()
-        self._settle()
+        self._advance_taken()
 
     def _new_alerts(self, records: list[Record]) -> Iterator[Document]:
         for record in records:
             try:
-                alert = read_alert(record.value)
+                alert = read_alert(record)
             except BadRecord as cause:
                 if self._skips:
                     self._skips.note(record, cause)
@@ -102,6 +105,6 @@ class _Courier:
             if self._seen.is_new(alert):
                 yield alert
 
-    def _settle(self) -> None:
+    def _advance_taken(self) -> None:
         if not self._sink.holding:
             self.taken = dict(self._read)

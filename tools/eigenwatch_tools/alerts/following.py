@@ -1,14 +1,14 @@
 """Reads a cluster's output topics, for ever or until the replayed trace has been judged to its end."""
 
 from collections.abc import AsyncIterator, Sequence
-from typing import Any
 
 from aiokafka import AIOKafkaConsumer
 
 from eigenwatch._config.cluster import Cluster
 from eigenwatch._kafka import clients as kafka
 from eigenwatch._kafka.skip_log import SkipLog
-from eigenwatch._wire.records import BadRecord, Record, is_count, load
+from eigenwatch._wire.records import BadRecord, Record
+from eigenwatch_tools.records import Document, read_status
 
 _BATCH = 500  # records
 
@@ -17,24 +17,16 @@ class Progress:
     """What the status topic says of the trace's end."""
 
     def __init__(self, cluster: Cluster) -> None:
-        self.statuses: dict[str, dict[str, Any]] = {}
+        self.statuses: dict[str, Document] = {}
         self._skips = SkipLog()
-        self._nodes = set(cluster.nodes)
+        self._cluster = cluster
 
     def add(self, record: Record) -> None:
         try:
-            status = load(record.value)
-            node = status.get("node")
-            if not isinstance(node, str) or node not in self._nodes or record.key != node.encode():
-                raise BadRecord("it is not from a node of this cluster")
-            if not isinstance(status.get("state"), str) or not all(
-                is_count(status.get(n)) for n in ("epoch", "members")
-            ):
-                raise BadRecord("it has no state, epoch or members")
+            status = read_status(record, self._cluster)
+            self.statuses[status["node"]] = status
         except BadRecord as cause:
             self._skips.note(record, cause)
-        else:
-            self.statuses[node] = status
 
     @property
     def finished(self) -> bool:

@@ -1,35 +1,22 @@
-"""A consumer group as a bookmark. Nobody joins it, so a restart waits for no rebalance."""
+"""Keeps read positions as a consumer group's offsets. Nobody joins the group, so a restart needs no rebalance."""
 
 import asyncio
-import re
 import time
 from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from contextlib import asynccontextmanager
 
-import click
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import CommitFailedError, GroupAuthorizationFailedError
 
 from eigenwatch._kafka import clients as kafka
 from eigenwatch.errors import InputError
-from eigenwatch_tools.commands._reading import Command
 
 Offsets = dict[str, int]  # by topic: the next record to read
 
 _RENEW_SECONDS = 3600.0  # Kafka forgets a memberless group's offsets some days after their last commit
 
 
-def group_option(text: str) -> Callable[[Command], Command]:
-    return click.option("--group", metavar="NAME", envvar="EIGENWATCH_GROUP", callback=_checked, help=text)
-
-
-def _checked(_context: click.Context, _parameter: click.Parameter, name: str | None) -> str | None:
-    if name and not re.fullmatch(r"\w[\w.-]{0,248}", name, re.ASCII):
-        raise InputError(f"--group is {name!r:.80}, but it must be a name of letters, digits, '.', '_' and '-'")
-    return name or None
-
-
-class Bookmark:
+class GroupOffsets:
     """Without a group it finds the starting point and saves nothing."""
 
     def __init__(self, consumer: AIOKafkaConsumer, topics: Sequence[str], group: str | None) -> None:
@@ -61,11 +48,11 @@ class Bookmark:
 
 
 @asynccontextmanager
-async def bookmark(broker: kafka.Broker, topics: Sequence[str], group: str | None) -> AsyncIterator[Bookmark]:
+async def group_offsets(broker: kafka.Broker, topics: Sequence[str], group: str | None) -> AsyncIterator[GroupOffsets]:
     try:
         async with kafka.consumer(broker, topics, group_id=group) as consumer:
             consumer.pause(*kafka.partitions(topics))
-            yield Bookmark(consumer, topics, group)
+            yield GroupOffsets(consumer, topics, group)
     except GroupAuthorizationFailedError:
         raise InputError(
             f"this client is not authorized to use group {group} at {broker.address}: "

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from eigenwatch_tools.alerts.records import Document
+from eigenwatch_tools.records import Document
 
 MOST_NAMED = 3
 _LEAST_SHARE = 0.05
@@ -20,10 +20,10 @@ def incident_line(records: Sequence[Document]) -> str:
         span,
         None if first["kind"] == "degraded" else f"score {first['score']:.3g}",
     ]
-    return printable("  ".join(filter(None, [*words, str(first.get("detail") or ""), _culprits(records)])))
+    return printable("  ".join(filter(None, [*words, first.get("detail"), _top_features(records)])))
 
 
-def _culprits(records: Sequence[Document]) -> str:
+def _top_features(records: Sequence[Document]) -> str:
     features = [(feature, record["node"]) for record in records for feature in record["features"]]
     features.sort(key=lambda pair: -pair[0]["share"])
     named = [pair for rank, pair in enumerate(features[:MOST_NAMED]) if pair[0]["share"] >= _LEAST_SHARE or not rank]
@@ -37,7 +37,7 @@ def _culprits(records: Sequence[Document]) -> str:
 
 def _observed(feature: Document) -> str:
     average = feature.get("average")
-    return f"averaging {_number(average)}" if isinstance(average, int | float) else _number(feature["observed"])
+    return _number(feature["observed"]) if average is None else f"averaging {_number(average)}"
 
 
 def _number(value: float | None) -> str:
@@ -47,5 +47,5 @@ def _number(value: float | None) -> str:
 
 
 def printable(text: str) -> str:
-    """Names come from traces and must not steer the terminal."""
+    """Escapes control characters. Names come from traces, and must not be able to send commands to a terminal."""
     return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)

@@ -9,8 +9,8 @@ from importlib.resources import files
 from pathlib import Path
 
 from eigenwatch.errors import RunError
+from eigenwatch_tools.broker.child_process import ChildProcess
 from eigenwatch_tools.broker.programs import find_maven
-from eigenwatch_tools.broker.tether import TetheredProcess
 
 _COPY_JARS = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies"
 
@@ -36,17 +36,17 @@ def _cache_folder() -> Path:
 
 
 def _fetch(maven: str, pom: bytes, jars: Path) -> None:
-    workshop = jars.with_suffix(".partial")
-    shutil.rmtree(workshop, ignore_errors=True)
-    workshop.mkdir()
-    (workshop / "pom.xml").write_bytes(pom)
-    log = workshop / "maven.log"
+    work_folder = jars.with_suffix(".partial")
+    shutil.rmtree(work_folder, ignore_errors=True)
+    work_folder.mkdir()
+    (work_folder / "pom.xml").write_bytes(pom)
+    log = work_folder / "maven.log"
     # Without --update-snapshots, Maven remembers a failed download for a day.
     options = ["--batch-mode", "--strict-checksums", "--update-snapshots"]
     command = [maven, *options, _COPY_JARS, "-DincludeScope=runtime", "-DoutputDirectory=jars"]
-    if TetheredProcess(command, workshop, log).wait() != 0:
+    if ChildProcess(command, work_folder, log).wait() != 0:
         raise RunError(
             f"Maven could not fetch Apache Kafka. Check the network and ~/.m2/settings.xml; its log is {log}"
         )
-    (workshop / "jars").rename(jars)
-    shutil.rmtree(workshop)
+    (work_folder / "jars").rename(jars)
+    shutil.rmtree(work_folder)

@@ -12,10 +12,10 @@ from typing import Self
 
 from eigenwatch.errors import InputError, RunError
 from eigenwatch_tools.broker import configuration
+from eigenwatch_tools.broker.child_process import ChildProcess
 from eigenwatch_tools.broker.jars import kafka_jars
 from eigenwatch_tools.broker.ports import answers, claim_ports
 from eigenwatch_tools.broker.programs import find_java
-from eigenwatch_tools.broker.tether import TetheredProcess
 
 _START_SECONDS = 120
 _STOP_SECONDS = 20
@@ -42,7 +42,7 @@ class LocalBroker:
         self._properties = dict(properties or {})
         self._note = note
         self._format_arguments = format_arguments
-        self._process: TetheredProcess | None = None
+        self._process: ChildProcess | None = None
         self._held = ExitStack()
         self._storage = self._data / "topics"
         self._settings = self._data / "server.properties"
@@ -111,7 +111,7 @@ class LocalBroker:
         configuration.write_properties(self._data / "logging.properties", configuration.LOGGING)
         if not self._storage.is_dir():
             self._format_storage(java, properties | self._properties)
-        self._process = TetheredProcess([*java, "kafka.Kafka", self._settings.name], self._data, self._console)
+        self._process = ChildProcess([*java, "kafka.Kafka", self._settings.name], self._data, self._console)
         deadline = time.monotonic() + _START_SECONDS
         while not answers(self._port):
             if not self._process.running:
@@ -138,13 +138,13 @@ class LocalBroker:
         configuration.write_properties(settings, {**properties, "log.dirs": str(partial)})
         cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
         tool = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster_id}", "--config", settings.name]
-        status = TetheredProcess([*java, *tool, *self._format_arguments], self._data, self._console).wait()
+        status = ChildProcess([*java, *tool, *self._format_arguments], self._data, self._console).wait()
         settings.unlink()
         if status != 0:
             raise self._failure("Kafka could not format its storage")
         partial.rename(self._storage)
 
-    def _started(self) -> TetheredProcess:
+    def _started(self) -> ChildProcess:
         if self._process is None:
             raise RuntimeError("the broker is not running")
         return self._process

@@ -1,7 +1,6 @@
 """cluster.toml: the settings, the broker and its security, who owns which features, and the links."""
 
 import re
-import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,12 +9,13 @@ from typing import Any
 import tomli_w
 
 from eigenwatch._config.cluster import Cluster, Owners
+from eigenwatch._config.options import parse_options
 from eigenwatch._config.settings import PINNED, choose_settings, parse_settings
 from eigenwatch._consensus.topology import Edges, canonical
-from eigenwatch._kafka.security import CHOICES
+from eigenwatch._kafka.security import SECURITY
 from eigenwatch.errors import InputError
-from eigenwatch_tools.cluster.reading_choices import parse_reading
-from eigenwatch_tools.cluster.small_files import read_text
+from eigenwatch_tools.cluster.small_files import parse_toml, read_text
+from eigenwatch_tools.traces.model import READING
 
 VERSION = 1
 
@@ -53,10 +53,7 @@ class ConfigFile:
 
 
 def read_config(path: Path) -> ConfigFile:
-    try:
-        document = tomllib.loads(read_text(path, "configuration file"))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+    document = parse_toml(path, read_text(path, "configuration file"))
 
     def take(table: dict[str, Any], key: str, kind: type, example: str) -> Any:
         value = table.pop(key, None)
@@ -67,18 +64,14 @@ def read_config(path: Path) -> ConfigFile:
     version = take(document, "version", int, "a whole number")
     if version not in (None, VERSION):
         raise InputError(f"{path}: its format is version {version}, and this release reads version {VERSION}")
-    name, broker = (
-        take(document, "cluster", str, "a name in quotes"),
-        take(document, "broker", str, '"HOST:PORT"'),
-    )
+    name = take(document, "cluster", str, "a name in quotes")
+    broker = take(document, "broker", str, '"HOST:PORT"')
     security = _take_security(document, path)
     owners = take(document, "owners", dict, "a table of nodes")
     reading = take(document, "reading", dict, "a table") or {}
     graph = take(document, "graph", dict, "a table") or {}
-    origin, links = (
-        take(graph, "made_from", str, "text"),
-        take(graph, "links", dict, "a table of nodes") or {},
-    )
+    origin = take(graph, "made_from", str, "text")
+    links = take(graph, "links", dict, "a table of nodes") or {}
     for key in graph:
         raise InputError(f"{path}: graph.{key} is not a setting")
     for table, entries in (("owners", owners or {}), ("graph.links", links)):
@@ -94,7 +87,7 @@ def read_config(path: Path) -> ConfigFile:
         canonical([(node, peer) for node, peers in links.items() for peer in peers]),
         origin,
         security,
-        parse_reading(reading, lambda key: f"{path}: reading.{key}"),
+        parse_options(READING, reading, lambda key: f"{path}: reading.{key}"),
     )
 
 
@@ -103,17 +96,15 @@ def _take_security(document: dict[str, Any], path: Path) -> dict[str, str]:
     choices = {}
     for key in list(document):
         name = key.replace("-", "_")
-        if name in CHOICES:
-            if not isinstance(value := document.pop(key), str) or "\0" in value:
-                raise InputError(f"{path}: {key} must be text in quotes")
-            choices[name] = anchored(name, value, path.parent)
+        if name in SECURITY:
+            choices[key] = document.pop(key)
         elif _names_secret(key, document[key]) and key not in ("owners", "graph"):
             secret = "tls_key_password" if "key" in name else "sasl_password"
             raise InputError(
                 f"{path}: {key}: a password does not belong in a configuration file. "
                 f"Set EIGENWATCH_{secret.upper()}, or name a file that holds it with {secret}_file"
             )
-    return choices
+    return anchored(parse_options(SECURITY, choices, lambda key: f"{path}: {key}"), path.parent)
 
 
 def _names_secret(key: str, value: object) -> bool:
@@ -121,9 +112,10 @@ def _names_secret(key: str, value: object) -> bool:
     return bool(re.search("passw|passphrase|secret|jaas", key.lower())) or any(_names_secret(*item) for item in inner)
 
 
-def anchored(name: str, value: str, folder: Path) -> str:
-    """A security choice that means the same from any working folder."""
-    return str((folder / value).absolute()) if value and name.endswith("_file") else value
+def anchored(choices: Mapping[str, str], folder: Path) -> dict[str, str]:
+    """Security choices with absolute paths, so that they mean the same from any working folder."""
+    files = {name: value for name, value in choices.items() if value and name.endswith("_file")}
+    return {**choices, **{name: str((folder / value).absolute()) for name, value in files.items()}}
 
 
 def write_config(

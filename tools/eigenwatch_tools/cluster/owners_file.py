@@ -1,7 +1,6 @@
 """Which node owns which features, from a CSV or TOML file."""
 
 import re
-import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,7 +8,7 @@ from pathlib import Path
 from eigenwatch._config.cluster import Owners
 from eigenwatch._config.settings import MAX_NODES
 from eigenwatch.errors import InputError
-from eigenwatch_tools.cluster.small_files import read_text
+from eigenwatch_tools.cluster.small_files import parse_toml, read_text
 from eigenwatch_tools.traces.patterns import matching, places_of
 from eigenwatch_tools.traces.text import is_empty_row, line_error, split_cells
 
@@ -49,17 +48,14 @@ class OwnersFile:
 
 def read_owners(path: Path) -> OwnersFile:
     text = read_text(path, "owners file")
-    claims = _parse_toml(path, text) if _TOML_LINE.search(text) else _parse_pairs(path, text)
+    claims = _parse_lists(path, text) if _TOML_LINE.search(text) else _parse_pairs(path, text)
     if not 0 < len(claims) <= MAX_NODES:
         raise InputError(f"{path}: it names {len(claims):,} nodes, but there must be 1 to {MAX_NODES:,}")
     return OwnersFile(path, claims)
 
 
-def _parse_toml(path: Path, text: str) -> dict[str, list[str]]:
-    try:
-        document = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+def _parse_lists(path: Path, text: str) -> dict[str, list[str]]:
+    document = parse_toml(path, text)
     claims: dict[str, list[str]] = document["owners"] if isinstance(document.get("owners"), dict) else document
     for node, names in claims.items():
         if not node or not isinstance(names, list) or not names or not all(isinstance(name, str) for name in names):

@@ -1,8 +1,6 @@
 """From features and the settings that were given to a whole cluster."""
 
-import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +11,7 @@ from eigenwatch.errors import InputError
 from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.cluster.graph_file import read_graph
 from eigenwatch_tools.cluster.owners_file import OwnersFile
-from eigenwatch_tools.traces import Trace
+from eigenwatch_tools.traces import Trace, look_ahead
 from eigenwatch_tools.traces.model import MAX_FEATURES
 
 
@@ -27,37 +25,28 @@ def plan(
     """`slots` is the trace's length, where it is short enough to matter."""
     if len(features) > MAX_FEATURES:
         raise InputError(f"there are {len(features):,} features; the limit is {MAX_FEATURES:,} features")
-    if owners is not None:
-        return _plan_with_owners(name, features, given, slots, owners)
+    owned = owners.owners_of(features) if owners else {}
+    if owners:
+        given = _with_nodes(given, len(owned), f"{owners.path}: it names")
     kind = given.get("topology", "ba")
     if kind in topology.GENERATED:
-        settings = choose_settings(given, len(features), slots)
-        names = numbered_nodes(settings.nodes)
+        names = list(owned) or list(numbered_nodes(choose_settings(given, len(features), slots).nodes))
         edges = topology.generate(kind, names)
     else:
         names, edges = read_graph(Path(kind))
-        if given.get("nodes", len(names)) != len(names):
-            raise InputError(f"{kind}: the graph has {len(names)} nodes, but nodes is set to {given['nodes']}")
-        settings = choose_settings({**given, "nodes": len(names)}, len(features), slots)
-    return Cluster(name, settings, deal(features, names), edges)
+        if owners:
+            for node in sorted(owned.keys() - set(names)):
+                raise InputError(f"{kind}: the graph has no node {node!r}, which {owners.path} names")
+            for node in sorted(set(names) - owned.keys()):
+                raise InputError(f"{owners.path}: it gives no feature to node {node!r} of the graph in {kind}")
+        given = _with_nodes(given, len(names), f"{kind}: the graph has")
+    return Cluster(name, choose_settings(given, len(features), slots), owned or deal(features, names), edges)
 
 
-def _plan_with_owners(
-    name: str, features: Sequence[str], given: Mapping[str, Any], slots: int | None, file: OwnersFile
-) -> Cluster:
-    owners = file.owners_of(features)
-    if given.get("nodes", len(owners)) != len(owners):
-        raise InputError(f"{file.path}: it names {len(owners)} nodes, but nodes is set to {given['nodes']}")
-    kind = given.get("topology", "ba")
-    if kind in topology.GENERATED:
-        edges = topology.generate(kind, list(owners))
-    else:
-        names, edges = read_graph(Path(kind))
-        for node in sorted(owners.keys() - set(names)):
-            raise InputError(f"{kind}: the graph has no node {node!r}, which {file.path} names")
-        for node in sorted(set(names) - owners.keys()):
-            raise InputError(f"{file.path}: it gives no feature to node {node!r} of the graph in {kind}")
-    return Cluster(name, choose_settings({**given, "nodes": len(owners)}, len(features), slots), owners, edges)
+def _with_nodes(given: Mapping[str, Any], count: int, source: str) -> dict[str, Any]:
+    if given.get("nodes", count) != count:
+        raise InputError(f"{source} {count} nodes, but nodes is set to {given['nodes']}")
+    return {**given, "nodes": count}
 
 
 def plan_for_trace(
@@ -72,19 +61,14 @@ def plan_for_trace(
     given = ({"slot": trace.slot} if trace.slot else {}) | dict(given)
     if config and config.owners and owners is None:
         return config.cluster(given, name), trace, slots
-    cluster = plan(name, trace.features, given, slots, owners)
-    return cluster, trace, slots
+    return plan(name, trace.features, given, slots, owners), trace, slots
 
 
 def measure(trace: Trace, most: int) -> tuple[Trace, int | None]:
     """The trace, still unread, and its length if that is under `most` slots."""
-    seen, slots = [], 0
-    for run in trace.runs:
-        seen.append(run)
-        slots += len(run)
-        if slots >= most:
-            return replace(trace, runs=itertools.chain(iter(seen), trace.runs)), None
-    return replace(trace, runs=iter(seen)), slots
+    trace, opening = look_ahead(trace, most)
+    slots = sum(map(len, opening))
+    return trace, slots if slots < most else None
 
 
 def require_longer(source: str, slots: int | None, settings: Settings) -> None:

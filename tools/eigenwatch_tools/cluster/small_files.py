@@ -1,6 +1,8 @@
 """Reading a file that people write by hand."""
 
+import tomllib
 from pathlib import Path
+from typing import Any
 
 from eigenwatch.errors import InputError
 from eigenwatch_tools.logs import note
@@ -21,3 +23,10 @@ def read_text(path: Path, what: str) -> str:
     if not text.strip():
         raise InputError(f"{path}: the {what} is empty")
     return text
+
+
+def parse_toml(path: Path, text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None

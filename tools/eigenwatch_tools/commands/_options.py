@@ -10,30 +10,20 @@ from typing import Any
 import click
 
 from eigenwatch._config.cluster import Cluster
-from eigenwatch._config.settings import SETTINGS, parse_settings, written
+from eigenwatch._config.options import given_options, variable_of
+from eigenwatch._config.settings import SETTINGS
 from eigenwatch._kafka.clients import Broker
-from eigenwatch._kafka.security import CHOICES, flag_of, secure, variable_of
+from eigenwatch._kafka.security import SECURITY, secure
 from eigenwatch.errors import InputError
 from eigenwatch_tools.cluster.config_file import ConfigFile, anchored, read_config
 from eigenwatch_tools.cluster.owners_file import read_owners
-from eigenwatch_tools.commands._reading import Command, open_as_told, read_options
+from eigenwatch_tools.commands._flags import Command, flags_for
+from eigenwatch_tools.commands._reading import read_options
 from eigenwatch_tools.logs import note
-from eigenwatch_tools.traces import Trace
+from eigenwatch_tools.traces import Trace, open_trace
 
-
-def settings_options(*names: str) -> Callable[[Command], Command]:
-    """A flag for each named setting, or for all."""
-
-    def decorate(command: Command) -> Command:
-        for name in reversed(names or SETTINGS):
-            setting = SETTINGS[name]
-            text = setting.help
-            if setting.default is not None and "Default" not in text:
-                text += f" Default: {written(name, setting.default)}."
-            command = click.option(flag_of(name), metavar=setting.metavar, help=text)(command)
-        return command
-
-    return decorate
+settings_options = flags_for(SETTINGS)
+security_options = flags_for(SECURITY)
 
 
 def config_option(*, required: bool) -> Callable[[Command], Command]:
@@ -56,16 +46,20 @@ owners_option = click.option(
 )
 
 
-def security_options(command: Command) -> Command:
-    for name, (metavar, text) in reversed(CHOICES.items()):
-        command = click.option(flag_of(name), metavar=metavar, help=text)(command)
-    return command
-
-
 def broker_option(command: Command) -> Command:
     """The flags that `broker_of` and `configured` read."""
     text = "Kafka's address. Default: the configuration's."
     return click.option("--broker", metavar="HOST:PORT", help=text)(security_options(command))
+
+
+def group_option(text: str) -> Callable[[Command], Command]:
+    return click.option("--group", metavar="NAME", envvar="EIGENWATCH_GROUP", callback=_parse_group, help=text)
+
+
+def _parse_group(_context: click.Context, _parameter: click.Parameter, name: str | None) -> str | None:
+    if name and not re.fullmatch(r"\w[\w.-]{0,248}", name, re.ASCII):
+        raise InputError(f"--group is {name!r:.80}, but it must be a name of letters, digits, '.', '_' and '-'")
+    return name or None
 
 
 def _parse_speed(_context: click.Context, _parameter: click.Parameter, text: str) -> float | None:
@@ -89,10 +83,7 @@ speed_option = click.option(
 
 
 def given_settings(flags: Mapping[str, Any], config: ConfigFile | None) -> dict[str, Any]:
-    from_flags = {name: flags[name] for name in SETTINGS if flags.get(name) is not None}
-    given = (config.settings if config else {}) | parse_settings(from_flags, flag_of)
-    variables = {name: os.environ.get(variable_of(name)) for name in SETTINGS if name not in given}
-    return parse_settings({name: value for name, value in variables.items() if value}, variable_of) | given
+    return given_options(SETTINGS, flags, config.settings if config else {}, os.environ)
 
 
 def chosen(flag: str | None, in_file: str | None, name: str) -> str | None:
@@ -105,15 +96,14 @@ def configured(config: ConfigFile, flags: Mapping[str, Any]) -> tuple[Cluster, B
 
 
 def broker_of(flag: str | None, config: ConfigFile | None, flags: Mapping[str, Any]) -> Broker:
-    choices = {name: os.environ.get(variable_of(name), "") for name in CHOICES} | stated_security(flags, config)
-    choices = {name: anchored(name, value, Path()) for name, value in choices.items() if value}
-    return Broker(address_of(flag, config), secure(choices, os.environ))
+    given = given_options(SECURITY, flags, config.security if config else {}, os.environ)
+    choices = {name: given[name] for name in SECURITY if given.get(name)}  # an empty value cancels a weaker source's
+    return Broker(address_of(flag, config), secure(anchored(choices, Path()), os.environ))
 
 
 def stated_security(flags: Mapping[str, Any], config: ConfigFile | None) -> dict[str, str]:
-    """The choices of the flags and the file. An empty one cancels that of a weaker source."""
-    from_flags = {name: anchored(name, flags[name], Path()) for name in CHOICES if flags.get(name) is not None}
-    return (config.security if config else {}) | from_flags
+    """The choices of the flags and the file, without the variables: what `init` writes down."""
+    return anchored(given_options(SECURITY, flags, config.security if config else {}, {}), Path())
 
 
 def address_of(flag: str | None, config: ConfigFile | None) -> str:
@@ -148,4 +138,4 @@ def hosted_nodes(cluster: Cluster, shard: str | None, names: Sequence[str]) -> t
 
 def read_trace(paths: Sequence[str], given: Mapping[str, Any], flags: Mapping[str, Any], quiet: bool = False) -> Trace:
     reading = read_options(given.get("slot"), given.get("label_column"), flags)
-    return open_as_told(paths, reading, (lambda _: None) if quiet else note)
+    return open_trace(paths, reading, (lambda _: None) if quiet else note)

@@ -9,7 +9,8 @@ from eigenwatch.errors import InputError
 from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.cluster.planning import measure, plan_for_trace, require_longer
 from eigenwatch_tools.commands import _options as options
-from eigenwatch_tools.commands._reading import Command, reading_options, with_stored_reading
+from eigenwatch_tools.commands._flags import Command
+from eigenwatch_tools.commands._reading import reading_options, with_stored_reading
 from eigenwatch_tools.logs import note
 from eigenwatch_tools.traces import Trace
 
@@ -19,7 +20,7 @@ _LONGEST_DEFAULT_BASELINE = 50_000  # slots
 def setup_options(command: Command) -> Command:
     """The flags that `set_up` reads."""
     return options.config_option(required=False)(
-        options.settings_options()(options.owners_option(reading_options(command)))
+        options.settings_options(options.owners_option(reading_options(command)))
     )
 
 

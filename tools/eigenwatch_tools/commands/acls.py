@@ -12,7 +12,6 @@ from eigenwatch._config.cluster import Cluster
 from eigenwatch._config.topics import token
 from eigenwatch._kafka.clients import Broker
 from eigenwatch.errors import InputError
-from eigenwatch_tools.alerts.group import group_option
 from eigenwatch_tools.cluster import acls
 from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.commands import _options as options
@@ -45,7 +44,7 @@ class _Holder:
     default="User:{cluster}-{name}",
     help="Who is allowed. {name} stands for node-NODE, shard-I, init and so on. Default: User:{cluster}-{name}.",
 )
-@group_option("The consumer group that the alerts role may use.")
+@options.group_option("The consumer group that the alerts role may use.")
 @click.option("--broker", metavar="HOST:PORT", help="The address in the commands. Default: the configuration's.")
 @click.option("--command-config", metavar="FILE", help="The properties file that kafka-acls.sh is to log in with.")
 @click.option("--json", "as_json", is_flag=True, help="Print a record for each principal, one a line.")

@@ -1,13 +1,12 @@
 """`eigenwatch broker`: a local Kafka in the foreground."""
 
-import signal
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 
 import click
 
 from eigenwatch_tools.broker import LocalBroker
+from eigenwatch_tools.logs import note
 
 
 @click.command("broker")
@@ -23,8 +22,6 @@ def command(port: int, data: Path) -> None:
 
     Needs Java 17 or later, and Maven to fetch Kafka the first time. Prints its address once it answers.
     """
-    note = partial(click.echo, err=True)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt), LocalBroker(data, port, note=note) as broker:
         note(f"Kafka is ready and logs to {broker.log}. Ctrl-C stops it.")
         click.echo(broker.address)

@@ -12,7 +12,7 @@ from eigenwatch._worker.http import parse_address
 from eigenwatch_tools import tasks
 from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.commands import _options as options
-from eigenwatch_tools.dashboard.board import Board
+from eigenwatch_tools.dashboard.live_view import LiveView
 from eigenwatch_tools.dashboard.reader import Reader
 from eigenwatch_tools.dashboard.server import serving
 from eigenwatch_tools.logs import log_option, start_logging
@@ -41,7 +41,7 @@ def command(config: ConfigFile, http: str, **flags: Any) -> None:
 
 
 async def _serve(cluster: Cluster, broker: Broker, host: str, port: int) -> None:
-    board = Board(cluster)
-    async with serving(board, host, port) as url:
+    live = LiveView(cluster)
+    async with serving(live, host, port) as url:
         log.info("the dashboard of cluster %s is at %s", cluster.name, url)
-        await Reader(cluster, broker, board).run()
+        await Reader(cluster, broker, live).run()

@@ -8,16 +8,17 @@ import click
 from eigenwatch.errors import InputError
 from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.cluster.planning import describe
-from eigenwatch_tools.commands._outputs import require_inputs_spared
 from eigenwatch_tools.commands._setup import set_up, setup_options
 from eigenwatch_tools.evaluation.document import document_of
-from eigenwatch_tools.evaluation.files import FILES, prepare_folder, write_files
+from eigenwatch_tools.evaluation.files import FILES, write_files
 from eigenwatch_tools.evaluation.intervals import read_intervals
 from eigenwatch_tools.evaluation.judging import judge
-from eigenwatch_tools.evaluation.labels import KYOTO_ATTACK_SHARE, Labels
+from eigenwatch_tools.evaluation.labels import Labels
 from eigenwatch_tools.evaluation.measures import measure
 from eigenwatch_tools.evaluation.text import cautions, figure_lines
 from eigenwatch_tools.logs import note, show, start_logging
+from eigenwatch_tools.outputs import prepare_folder, require_inputs_spared
+from eigenwatch_tools.traces import kyoto
 
 
 @click.command("evaluate")
@@ -34,7 +35,8 @@ from eigenwatch_tools.logs import note, show, start_logging
     "--attack-share",
     metavar="SHARE",
     type=float,
-    help=f"The least share of attack connections that makes a Kyoto slot an attack. Default: {KYOTO_ATTACK_SHARE}.",
+    help="The least share of attack connections that makes a Kyoto slot an attack. "
+    f"Default: {kyoto.FORMAT.attack_share}.",
 )
 @setup_options
 def command(
@@ -61,7 +63,7 @@ def command(
     )
     if out:
         require_inputs_spared([*traces, labels_file, flags["baseline_from"]], out, FILES)
-        prepare_folder(out)
+        prepare_folder(out, FILES)
     note(describe(cluster))
     judgement = judge(cluster, labels.trace, known_good)
     document = document_of(measure(judgement, labels.truth()), cluster.settings, traces)

@@ -1,6 +1,7 @@
 """`eigenwatch features`: a trace's slots as CSV."""
 
 import csv
+import os
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,48 +11,35 @@ import click
 import numpy as np
 import orjson
 
-from eigenwatch._config.durations import parse_duration
+from eigenwatch._config.options import given_options
+from eigenwatch._config.settings import SETTINGS
 from eigenwatch.errors import InputError
-from eigenwatch_tools.commands._outputs import require_inputs_spared
-from eigenwatch_tools.commands._reading import open_as_told, read_options, reading_options
-from eigenwatch_tools.traces import Slots, Trace
+from eigenwatch_tools.commands._flags import flags_for
+from eigenwatch_tools.commands._reading import read_options, reading_options
+from eigenwatch_tools.logs import note
+from eigenwatch_tools.outputs import require_inputs_spared
+from eigenwatch_tools.traces import Slots, Trace, open_trace
+
+_SETTINGS = {name: SETTINGS[name] for name in ("slot", "label_column")}
 
 
 @click.command("features")
 @click.argument("traces", metavar="TRACE...", nargs=-1, required=True)
-@click.option(
-    "--slot",
-    metavar="LENGTH",
-    envvar="EIGENWATCH_SLOT",
-    help="Slot length, such as 25ms, 1s or 5m.  [default: 25ms for packets, 5m for Kyoto]",
-)
-@click.option(
-    "--label-column",
-    metavar="NAME",
-    envvar="EIGENWATCH_LABEL_COLUMN",
-    help="A table's column that holds labels and is no feature.  [default: label, if there is one]",
-)
+@flags_for(_SETTINGS)
 @click.option("--out", metavar="FILE", default="-", help="Write to this file, not to standard output.")
 @reading_options
-def command(traces: tuple[str, ...], slot: str | None, label_column: str | None, out: str, **flags: Any) -> None:
+def command(traces: tuple[str, ...], out: str, **flags: Any) -> None:
     """Print a trace's slots as CSV: the time, then each feature.
 
-    TRACE is a packet capture, a Kyoto day file or a table of numbers; - is standard input.
+    TRACE is {formats}; - is standard input.
     """
-    options = read_options(_slot_seconds(slot), label_column, flags)
-    trace = open_as_told(traces, options, lambda message: click.echo(message, err=True))
+    given = given_options(_SETTINGS, flags, {}, os.environ)
+    trace = open_trace(traces, read_options(given.get("slot"), given.get("label_column"), flags), note)
     if out == "-":
         _write(trace, sys.stdout)
     else:
         with _create(Path(out), traces) as file:
             _write(trace, file)
-
-
-def _slot_seconds(slot: str | None) -> float | None:
-    try:
-        return None if slot is None else parse_duration(slot)
-    except ValueError as error:
-        raise InputError(f"--slot {slot}: {error}") from None
 
 
 def _create(path: Path, traces: tuple[str, ...]) -> TextIO:

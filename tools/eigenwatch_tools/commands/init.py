@@ -1,6 +1,5 @@
 """`eigenwatch init`: a cluster's configuration and topics."""
 
-import csv
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +12,11 @@ from eigenwatch_tools.cluster.owners_file import OwnersFile
 from eigenwatch_tools.cluster.planning import describe, plan, plan_for_trace
 from eigenwatch_tools.cluster.topic_setup import create_topics
 from eigenwatch_tools.commands import _options as options
-from eigenwatch_tools.commands._outputs import require_inputs_spared
-from eigenwatch_tools.commands._reading import reading_options, stated_reading, with_stored_reading
-from eigenwatch_tools.commands._setup import read_known_good
+from eigenwatch_tools.commands._flags import split_names
+from eigenwatch_tools.commands._reading import stated_reading, with_stored_reading
+from eigenwatch_tools.commands._setup import read_known_good, setup_options
 from eigenwatch_tools.logs import note, start_logging
+from eigenwatch_tools.outputs import require_inputs_spared
 
 
 @click.command("init")
@@ -25,10 +25,7 @@ from eigenwatch_tools.logs import note, start_logging
 @click.option("--features", metavar="NAME,NAME,...", help="The features' names, in place of a trace.")
 @click.option("--cluster", "name", metavar="NAME", help="The start of the topics' names. Default: eigenwatch.")
 @options.broker_option
-@options.config_option(required=False)
-@options.settings_options()
-@options.owners_option
-@reading_options
+@setup_options
 def command(
     traces: tuple[str, ...],
     out: Path | None,
@@ -72,8 +69,8 @@ def command(
         note(f"Its configuration is {out or 'cluster.toml'}")
 
 
-def _names(text: str) -> list[str]:
-    names = [name.strip() for row in csv.reader(text.splitlines(), skipinitialspace=True) for name in row]
+def _names(text: str) -> tuple[str, ...]:
+    names = split_names(text)
     if not names or not all(names):
         raise InputError(f"--features {text!r}: a name is empty")
     return names

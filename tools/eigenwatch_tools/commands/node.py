@@ -28,7 +28,7 @@ from eigenwatch_tools.tuning import tune_process
 )
 @log_option
 @options.broker_option
-@options.settings_options()
+@options.settings_options
 def command(
     names: tuple[str, ...],
     config: ConfigFile,

@@ -4,11 +4,13 @@ from typing import Any
 
 import click
 
+from eigenwatch._config.settings import SETTINGS
 from eigenwatch.errors import InputError
 from eigenwatch_tools import tasks
 from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.cluster.planning import measure, require_longer
 from eigenwatch_tools.commands import _options as options
+from eigenwatch_tools.commands._flags import flags_for
 from eigenwatch_tools.commands._reading import reading_options, with_stored_reading
 from eigenwatch_tools.commands._setup import read_known_good
 from eigenwatch_tools.logs import note, start_logging
@@ -21,12 +23,12 @@ from eigenwatch_tools.replay import AlreadyFed, Replay, require_unused, rows_of,
 @options.speed_option
 @click.option("--if-unused", is_flag=True, help="If the cluster has been fed already, do nothing and succeed.")
 @options.broker_option
-@options.settings_options("slot", "label_column", "baseline_from")
+@flags_for(SETTINGS, "slot", "label_column", "baseline_from")
 @reading_options
 def command(traces: tuple[str, ...], config: ConfigFile, speed: float | None, if_unused: bool, **flags: Any) -> None:
     """Stream each node's features into its topic, then mark the end of the trace.
 
-    TRACE is a packet capture, a Kyoto day file or a table of numbers; - is standard input. A cluster with
+    TRACE is {formats}; - is standard input. A cluster with
     --baseline-from is first sent that trace. With no TRACE it is sent only that, and then waits for your collectors.
     """
     start_logging()

@@ -16,9 +16,9 @@ from eigenwatch_tools.broker import LocalBroker
 from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.cluster.planning import describe
 from eigenwatch_tools.commands import _options as options
-from eigenwatch_tools.commands._outputs import require_inputs_spared
 from eigenwatch_tools.commands._setup import set_up, setup_options
 from eigenwatch_tools.logs import note, show, start_logging
+from eigenwatch_tools.outputs import require_inputs_spared
 from eigenwatch_tools.replay import Replay, rows_of, slot_interval
 from eigenwatch_tools.report import write_report
 from eigenwatch_tools.runs import in_process
@@ -61,7 +61,7 @@ def command(
 ) -> None:
     """Replay a trace through a cluster, print its alerts and write a report.
 
-    TRACE is a packet capture, a Kyoto day file or a table of numbers; - is standard input.
+    TRACE is {formats}; - is standard input.
     """
     start_logging()
     tune_process()

@@ -9,7 +9,7 @@ import orjson
 from eigenwatch_tools import tasks
 from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.commands import _options as options
-from eigenwatch_tools.dashboard.roster import read_roster
+from eigenwatch_tools.dashboard.statuses import read_statuses
 from eigenwatch_tools.dashboard.table import status_table
 from eigenwatch_tools.logs import show, start_logging
 
@@ -21,5 +21,5 @@ from eigenwatch_tools.logs import show, start_logging
 def command(config: ConfigFile, as_json: bool, **flags: Any) -> None:
     """Show each node's state, lag and warm-up."""
     start_logging()
-    view = tasks.run(read_roster(*options.configured(config, flags))).view(time.time())
+    view = tasks.run(read_statuses(*options.configured(config, flags))).view(time.time())
     show(orjson.dumps(view).decode() if as_json else status_table(view))

@@ -1,4 +1,4 @@
-"""Serves a board over HTTP, read-only."""
+"""Serves the live view over HTTP, read-only."""
 
 import ipaddress
 import os
@@ -11,7 +11,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from eigenwatch.errors import InputError
-from eigenwatch_tools.dashboard.board import Board
+from eigenwatch_tools.dashboard.live_view import LiveView
 from eigenwatch_tools.report.page import render_page
 from eigenwatch_tools.report.view import View
 
@@ -20,8 +20,8 @@ _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
 
 
 class _Pages:
-    def __init__(self, board: Board) -> None:
-        self._board = board
+    def __init__(self, live: LiveView) -> None:
+        self._live = live
         self._view: View = {}
         self._taken_at = -float("inf")
 
@@ -37,12 +37,12 @@ class _Pages:
 
     def _fresh(self) -> View:
         if time.monotonic() - self._taken_at > _FRESH_FOR:
-            self._view, self._taken_at = self._board.view(time.time()), time.monotonic()
+            self._view, self._taken_at = self._live.view(time.time()), time.monotonic()
         return self._view
 
 
 @asynccontextmanager
-async def serving(board: Board, host: str, port: int) -> AsyncIterator[str]:
+async def serving(live: LiveView, host: str, port: int) -> AsyncIterator[str]:
     """Gives the page's URL."""
 
     @web.middleware
@@ -54,7 +54,7 @@ async def serving(board: Board, host: str, port: int) -> AsyncIterator[str]:
                 raise web.HTTPForbidden(text="This page is served to localhost only.\n")
         return await handler(request)
 
-    pages, app = _Pages(board), web.Application(middlewares=[refuse_foreign_hosts])
+    pages, app = _Pages(live), web.Application(middlewares=[refuse_foreign_hosts])
     app.add_routes([web.get("/", pages.page), web.get("/view.json", pages.view), web.get("/healthz", pages.health)])
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
     await runner.setup()

@@ -1,7 +1,9 @@
-"""A roster's view as text for a terminal."""
+"""The nodes' statuses as text for a terminal."""
 
 from collections.abc import Mapping
 from typing import Any
+
+from eigenwatch_tools.alerts.lines import printable
 
 _HEADINGS = ("NODE", "STATE", "SLOT", "LAG", "WARM-UP", "SCORE", "HEARD")
 _TEXT_COLUMNS = 2
@@ -22,8 +24,7 @@ def status_table(view: Mapping[str, Any]) -> str:
 
 
 def _row(node: Mapping[str, Any]) -> tuple[str, ...]:
-    # A name must not steer the terminal.
-    name = "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in node["node"])
+    name = printable(node["node"])
     if node["state"] == "unheard":
         return (name, "unheard", *[_ABSENT] * 4, "never")
     return (

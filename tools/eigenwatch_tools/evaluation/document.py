@@ -5,8 +5,8 @@ from pathlib import Path
 from statistics import median
 
 from eigenwatch._config.settings import Settings
-from eigenwatch_tools.alerts.records import Document
 from eigenwatch_tools.evaluation.measures import Event, Measures, share
+from eigenwatch_tools.records import Document
 
 
 def document_of(measures: Measures, settings: Settings, traces: Sequence[str]) -> Document:

@@ -5,26 +5,15 @@ from pathlib import Path
 
 import orjson
 
-from eigenwatch.errors import InputError
-from eigenwatch_tools.alerts.records import Document
 from eigenwatch_tools.evaluation.judging import Judgement
 from eigenwatch_tools.evaluation.text import cautions
+from eigenwatch_tools.records import Document
 from eigenwatch_tools.report.page import render_page
 from eigenwatch_tools.report.series import Point, ThinnedSeries
 
 FILES = ("evaluation.json", "evaluation.html")
 
 _MOST_EVENTS_SHOWN = 1000
-
-
-def prepare_folder(out: Path) -> None:
-    """Before the run, so that a bad folder costs no wait and an earlier evaluation cannot pass for this one."""
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        for name in FILES:
-            (out / name).unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"--out {out}: {error.strerror}") from None
 
 
 def write_files(out: Path, document: Document, judgement: Judgement) -> Path:

@@ -7,7 +7,7 @@ import numpy as np
 from eigenwatch._config.cluster import Cluster
 from eigenwatch._values.arrays import Array, Integers
 from eigenwatch._wire.records import Record, load
-from eigenwatch_tools.alerts.records import Document, read_alert
+from eigenwatch_tools.records import Document, read_alert
 from eigenwatch_tools.replay import rows_of
 from eigenwatch_tools.runs import in_process
 from eigenwatch_tools.traces import Trace
@@ -54,7 +54,7 @@ def judge(cluster: Cluster, trace: Trace, known_good: Trace | None = None) -> Ju
 
     def keep(record: Record) -> None:
         if record.topic != cluster.topics.verdicts:
-            alert = read_alert(record.value)
+            alert = read_alert(record)
             if alert["kind"] != "degraded":  # missing data is no claim of an attack
                 incidents.setdefault(alert["incident"], Incident(alert["kind"], alert["start_slot"])).add(alert)
         elif (verdict := load(record.value))["type"] == "scores":

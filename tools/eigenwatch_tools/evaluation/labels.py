@@ -2,16 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
 
 from eigenwatch._values.arrays import Array
 from eigenwatch.errors import InputError
 from eigenwatch_tools.evaluation.intervals import Interval
-from eigenwatch_tools.traces import Slots, Trace
-
-KYOTO_ATTACK_SHARE = 0.5
+from eigenwatch_tools.traces import FORMATS, Slots, Trace, look_ahead
 
 
 class Labels:
@@ -26,13 +23,13 @@ class Labels:
         attack_share: float | None = None,
     ) -> None:
         self._intervals = intervals
-        self._attack_share = attack_share or (KYOTO_ATTACK_SHARE if trace.kind == "kyoto" else None)
+        self._attack_share = attack_share or FORMATS[trace.kind].attack_share
         self._slot_length = trace.slot or 0.0
         self._truth: list[Array] = []
         self._met: set[Interval] = set()
-        opening = _runs_past(trace.runs, train)
+        trace, opening = look_ahead(trace, train + 1)
         self._require_usable(opening[-1], source)
-        self.trace = replace(trace, runs=self._noting(chain(opening, trace.runs)))
+        self.trace = replace(trace, runs=self._noting(trace.runs))
 
     def truth(self) -> Array:
         """For each slot: 1 for an attack, 0 for normal, NaN for no label."""
@@ -75,14 +72,3 @@ class Labels:
                 truth[covered] = 1
                 self._met.add(interval)
         return truth
-
-
-def _runs_past(runs: Iterator[Slots], slot: int) -> list[Slots]:
-    """Takes runs up to the one that holds `slot`."""
-    taken, slots = [], 0
-    for run in runs:
-        taken.append(run)
-        slots += len(run)
-        if slots > slot:
-            break
-    return taken

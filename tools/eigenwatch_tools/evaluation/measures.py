@@ -1,4 +1,4 @@
-"""Sets a judgement beside the truth. Each slot counts by its own score: a hit earns its event's other slots nothing."""
+"""Compares scores with labels. Each slot counts by its own score: one hit does not count for a whole event."""
 
 from dataclasses import dataclass
 

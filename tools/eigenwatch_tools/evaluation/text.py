@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from eigenwatch_tools.alerts.records import Document
+from eigenwatch_tools.records import Document
 
 
 def figure_lines(document: Document) -> list[str]:

@@ -1,9 +1,11 @@
 """Merges every node's alert records into incidents, in bounded memory."""
 
-from collections import Counter, OrderedDict, defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping
 from operator import attrgetter
 from typing import Any
+
+from eigenwatch_tools.recent import Recent
 
 Record = Mapping[str, Any]
 
@@ -21,7 +23,7 @@ class Incidents:
     def __init__(self, keep_newest: bool = False) -> None:
         self._rank: Callable[[_Incident], float] = attrgetter("start_slot" if keep_newest else "score")
         self.counts: Counter[str] = Counter()
-        self._recent_ids: OrderedDict[str, None] = OrderedDict()
+        self._recent_ids = Recent[None](_REMEMBERED_IDS)
         self._kept: defaultdict[str, dict[str, _Incident]] = defaultdict(dict)
 
     def add(self, record: Record) -> None:
@@ -30,8 +32,6 @@ class Incidents:
         if name not in kept and name not in self._recent_ids:
             self.counts[kind] += 1
             self._recent_ids[name] = None
-            if len(self._recent_ids) > _REMEMBERED_IDS:
-                self._recent_ids.popitem(last=False)
         kept.setdefault(name, _Incident(record)).add(record)
         if len(kept) > MOST_INCIDENTS_OF_A_KIND:
             del kept[min(kept, key=lambda other: self._rank(kept[other]))]
@@ -43,7 +43,7 @@ class Incidents:
 
 
 class _Incident:
-    """The last word of each node that has a large share. `resolved` is later than `firing`."""
+    """The latest record of each node that has a large share. A `resolved` record replaces a `firing` one."""
 
     def __init__(self, first: Record) -> None:
         self.score = 0.0

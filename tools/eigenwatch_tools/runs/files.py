@@ -12,8 +12,10 @@ from eigenwatch._config.cluster import Cluster
 from eigenwatch._kafka.skip_log import SkipLog
 from eigenwatch._wire.records import BadRecord, Record, load
 from eigenwatch.errors import InputError
+from eigenwatch_tools.alerts.grouping import RecordGrouper, SeenIds
 from eigenwatch_tools.alerts.lines import incident_line
-from eigenwatch_tools.alerts.records import Document, Gatherer, SeenIds, read_alert
+from eigenwatch_tools.outputs import prepare_folder
+from eigenwatch_tools.records import Document, read_alert
 
 FILES = ("scores.csv", "windows.jsonl", "alerts.jsonl", "summary.json", "report.html")
 
@@ -27,7 +29,7 @@ class Totals:
 
 
 class RunFiles:
-    """Work that is done again after a restart is written once."""
+    """A node that restarts sends some records again, and each is written only once."""
 
     def __init__(self, folder: Path, cluster: Cluster, show: Callable[[str], None]) -> None:
         self.windows = 0
@@ -40,15 +42,13 @@ class RunFiles:
         self._alert_places: list[tuple[tuple[int, str, str], int, int]] = []  # order, and the bytes in the file
         self._skips = SkipLog()
         self._seen = SeenIds()
-        self._window_groups = Gatherer(len(cluster.nodes), self._write_window)
-        self._alert_groups = Gatherer(len(cluster.nodes), self._write_alerts)
+        self._window_groups = RecordGrouper(len(cluster.nodes), self._write_window)
+        self._alert_groups = RecordGrouper(len(cluster.nodes), self._write_alerts)
 
     def __enter__(self) -> Self:
+        prepare_folder(self._folder, FILES)
         with ExitStack() as files:
             try:
-                self._folder.mkdir(parents=True, exist_ok=True)
-                for name in FILES:  # an earlier run's report must not pass for this one's
-                    (self._folder / name).unlink(missing_ok=True)
                 self._scores, self._windows, self._alerts = (
                     files.enter_context((self._folder / name).open("wb")) for name in FILES[:3]
                 )
@@ -67,7 +67,7 @@ class RunFiles:
     def add(self, record: Record) -> None:
         try:
             if record.topic != self._cluster.topics.verdicts:
-                alert = read_alert(record.value)
+                alert = read_alert(record)
                 if self._seen.is_new(alert):
                     self._alert_groups.add((alert["incident"], alert["state"]), alert)
             elif (verdict := load(record.value))["type"] == "scores":

@@ -13,7 +13,7 @@ from eigenwatch._config.settings import SETTINGS
 from eigenwatch._kafka import clients as kafka
 from eigenwatch.errors import InputError, RunError
 from eigenwatch_tools.alerts.following import Progress, follow
-from eigenwatch_tools.broker.tether import TetheredProcess
+from eigenwatch_tools.broker.child_process import ChildProcess
 from eigenwatch_tools.cluster.config_file import write_config
 from eigenwatch_tools.cluster.topic_setup import create_topics, topic_settings
 from eigenwatch_tools.replay import Replay, require_unused
@@ -59,18 +59,18 @@ async def on_kafka(
                 f"--shard={shard}/{workers}",
             ]
             log = folder / f"worker-{shard}.log"
-            started.append((TetheredProcess(command, Path.cwd(), log, environment), log))
-            cleanup.callback(started[-1][0].stop, patience=5)
+            started.append((ChildProcess(command, Path.cwd(), log, environment), log))
+            cleanup.callback(started[-1][0].stop, timeout_seconds=5)
         await unless_failing(read(), feed(), _watch(started))
         seconds = time.monotonic() - replay.started
     return Totals(replay.slots, seconds, progress.total("link_messages"), progress.total("link_bytes"))
 
 
-async def _watch(workers: Sequence[tuple[TetheredProcess, Path]]) -> None:
+async def _watch(workers: Sequence[tuple[ChildProcess, Path]]) -> None:
     while True:
         for process, log in workers:
             if not process.running:
-                last_words = "".join(f": {line}" for line in log.read_text(errors="replace").splitlines()[-1:])
+                last_line = "".join(f": {line}" for line in log.read_text(errors="replace").splitlines()[-1:])
                 failure = InputError if process.wait() == 2 else RunError
-                raise failure(f"a worker stopped{last_words}. See {log}")
+                raise failure(f"a worker stopped{last_line}. See {log}")
         await asyncio.sleep(0.2)

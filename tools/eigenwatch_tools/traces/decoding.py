@@ -3,11 +3,11 @@
 import codecs
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 
+from eigenwatch._config import options
 from eigenwatch.errors import InputError
-from eigenwatch_tools.traces.model import Note
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # it starts with UTF-16's mark, so it comes first
@@ -27,14 +27,17 @@ class BinaryDataError(InputError):
     """The content is no text in any encoding."""
 
 
-def require_encoding(encoding: str, place: str) -> None:
+def parse_encoding(value: object) -> str:
     try:
-        b"\0\0\0\0".decode(encoding, "replace")
+        b"\0\0\0\0".decode(str(value), "replace")
     except (LookupError, ValueError):
-        raise InputError(f"{place} is {encoding!r}, but it must be an encoding, such as cp1251 or shift_jis") from None
+        raise ValueError("it must be an encoding, such as cp1251 or shift_jis") from None
+    return options.text(value)
 
 
-def decode(blocks: Iterator[bytes], name: str, encoding: str | None, note: Note, remedy: str) -> Iterator[str]:
+def decode(
+    blocks: Iterator[bytes], name: str, encoding: str | None, note: Callable[[str], None], remedy: str
+) -> Iterator[str]:
     """Text in which every line ends with a plain newline. A byte-order mark beats `encoding`.
 
     A guess gets a note, which ends with `remedy`.

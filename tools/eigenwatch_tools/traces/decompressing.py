@@ -23,7 +23,7 @@ DAMAGE = (OSError, zlib.error, lzma.LZMAError, zstd.ZstdError)
 _MAX_WINDOW_BYTES = 1 << 28
 _STORED_BYTES = 1 << 16
 _MAX_REPEATED_BYTES = 1 << 25
-_MAX_BLANK_BYTES = 1 << 22  # less, since each byte may be a line
+_MAX_BLANK_BYTES = 1 << 22  # a lower limit, since each blank byte may be a line to process
 _BYTES_BETWEEN_CHECKS = 1 << 22
 _SHORTEST_CHECKED_BLOCK = 1 << 12
 
@@ -100,7 +100,10 @@ def decompressed(name: str, stored: io.BufferedReader) -> io.BufferedIOBase:
 
 
 def refuse_endless(name: str, blocks: Iterator[bytes]) -> Iterator[bytes]:
-    """No ratio tells a bomb from a capture of empty payloads. But a real trace's times move on, so it never repeats."""
+    """Refuses a decompression bomb by its repetition, which a real trace lacks since its times move on.
+
+    A limit on the compression ratio would also refuse captures of empty payloads.
+    """
     total = checked = varied = 0
     for block in blocks:
         total += len(block)

@@ -17,7 +17,7 @@ _COMPANION = re.compile(
 
 
 def find_sources(paths: Sequence[str], note: Note) -> list[Source]:
-    # A shell's `folder/*` names the companions too. Named alone, they are read.
+    # A shell's `folder/*` also names checksums and READMEs. They are skipped, unless nothing else is named.
     wanted = [path for path in paths if not _COMPANION.fullmatch(Path(path).name)] or paths
     if ignored := [path for path in paths if _COMPANION.fullmatch(Path(path).name) and wanted is not paths]:
         note(f"ignored files that only describe a trace: {len(ignored):,}, such as {ignored[0]}")

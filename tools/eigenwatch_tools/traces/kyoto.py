@@ -14,12 +14,12 @@ import numpy as np
 from eigenwatch._values.arrays import Array, Integers
 from eigenwatch.errors import InputError
 from eigenwatch_tools.traces.grid import NANOSECONDS, Grid
-from eigenwatch_tools.traces.model import Contents, Note, ReadOptions, Slots
+from eigenwatch_tools.traces.model import Contents, Format, Note, ReadOptions, Slots
 from eigenwatch_tools.traces.source import Source
 from eigenwatch_tools.traces.text import first_lines, line_error, read_lines, split_cells
 
 DEFAULT_SLOT = 300.0
-OPENING_LINES = 8
+_OPENING_LINES = 8
 FEATURES = (
     "duration",
     "service",
@@ -65,14 +65,17 @@ class KyotoSlots(Slots):
     normal_connections: Integers
 
 
-def is_kyoto(lines: Sequence[str]) -> bool:
+def _recognises(source: Source) -> bool:
     """Judged by a file's opening lines, since a title and a header may come first."""
-    return any(_is_connection(line) for line in lines)
+    return any(_is_connection(line) for line in first_lines(source, _OPENING_LINES).texts)
 
 
-def read(sources: Sequence[Source], options: ReadOptions, note: Note) -> Contents:
+def _read(sources: Sequence[Source], options: ReadOptions, note: Note) -> Contents:
     slot = DEFAULT_SLOT if options.slot is None else options.slot
     return Contents(FEATURES, slot, read_days(sources, slot, note))
+
+
+FORMAT = Format("kyoto", "a Kyoto day file", _recognises, _read, attack_share=0.5)
 
 
 def read_days(sources: Sequence[Source], slot: float, note: Note) -> Iterator[KyotoSlots]:
@@ -135,7 +138,7 @@ def _summarise(slot: int, placed: Iterator[tuple[int, Connection]]) -> tuple[int
 
 def _connections(source: Source, midnight: int, slot_ns: int) -> Iterator[tuple[int, Connection]]:
     """Each connection with its slot. `midnight` is in seconds from the start of the trace."""
-    opening = first_lines(source, OPENING_LINES).texts
+    opening = first_lines(source, _OPENING_LINES).texts
     skipped = len(list(takewhile(_is_heading, opening[:-1])))
     delimiter = _delimiter(opening[skipped])
     latest = 0
@@ -169,7 +172,7 @@ def _delimiter(line: str) -> str:
 
 def _note_first_release(sources: Sequence[Source], note: Note) -> None:
     for source in sources:
-        line = first_lines(source, OPENING_LINES).texts[-1]
+        line = first_lines(source, _OPENING_LINES).texts[-1]
         last_cell = line.rstrip("\t ").rpartition(_delimiter(line))[2]
         if _NUMBER.fullmatch(last_cell.strip('" ')):
             note(f"{source.name}: column 24 repeats the duration, as in the first release, so `protocol` does too")

@@ -1,10 +1,13 @@
 """What every reader gives: named features, then slots in order, a run at a time."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
 
+from eigenwatch._config.options import Option, Parser, name_list, one_of, text
 from eigenwatch._values.arrays import Array
+from eigenwatch_tools.traces.decoding import parse_encoding
+from eigenwatch_tools.traces.source import Source
 
 Note = Callable[[str], None]
 
@@ -21,24 +24,38 @@ class Slots:
         return len(self.values)
 
 
-@dataclass(frozen=True)
+def _option(parse: Parser, metavar: str, description: str) -> Any:
+    return field(default=() if parse is name_list else None, metadata={"option": Option(parse, metavar, description)})
+
+
+@dataclass(frozen=True, kw_only=True)
 class ReadOptions:
+    """Each `_option` is a flag and a key of the configuration's [reading] table. The first two fields are settings."""
+
     slot: float | None = None  # seconds; None takes the format's default
     label_column: str | None = None
-    time_column: str | None = None
-    # Names or shell patterns.
-    columns: tuple[str, ...] = ()
-    exclude: tuple[str, ...] = ()
-    counters: tuple[str, ...] = ()
-    decimal: str | None = None  # "point" or "comma"
-    encoding: str | None = None
+    columns: tuple[str, ...] = _option(
+        name_list, "NAME,...", "Only these columns of a table are features: names, or patterns such as 'eth*'."
+    )
+    exclude: tuple[str, ...] = _option(name_list, "NAME,...", "These columns of a table are no features.")
+    counters: tuple[str, ...] = _option(
+        name_list, "NAME,...", "These columns are cumulative counters, to be turned into rates."
+    )
+    time_column: str | None = _option(text, "NAME", "A table's column of times. Default: found by name or content.")
+    decimal: str | None = _option(
+        one_of("point", "comma"), "point|comma", "A table's decimal mark; the other one groups digits."
+    )
+    encoding: str | None = _option(parse_encoding, "NAME", "A table's encoding, such as cp1251. Default: detected.")
+
+
+READING: dict[str, Option] = {one.name: one.metadata["option"] for one in fields(ReadOptions) if one.metadata}
 
 
 @dataclass(frozen=True)
 class Trace:
     """An opened trace. `runs` can be read once, in constant memory."""
 
-    kind: Literal["packets", "kyoto", "table"]
+    kind: str  # its format's name
     features: tuple[str, ...]
     slot: float | None  # seconds; None for a table with no times
     runs: Iterator[Slots]
@@ -53,6 +70,16 @@ class Contents:
     features: tuple[str, ...]
     slot: float | None
     runs: Iterator[Slots]
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    description: str  # completes "this file is ..." in help and errors
+    recognises: Callable[[Source], bool]  # may look at the start of the content, but must not consume it
+    read: Callable[[Sequence[Source], ReadOptions, Note], Contents]
+    options: Collection[str] = ("encoding",)  # the reading options that it accepts; any other is refused
+    attack_share: float | None = None  # where labels are shares, the least that makes a slot an attack
 
 
 MAX_RUN_SLOTS = 4096

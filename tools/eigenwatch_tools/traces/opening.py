@@ -1,20 +1,25 @@
 """Tells the formats apart by content, and hands the files to the right reader."""
 
 from collections.abc import Iterator, Sequence
-from itertools import chain, islice
-from typing import Literal
+from dataclasses import replace
+from itertools import chain
 
+from eigenwatch._config.options import flag_of
 from eigenwatch.errors import InputError
 from eigenwatch_tools.traces import kyoto, packets, tables
+from eigenwatch_tools.traces.decoding import BinaryDataError
 from eigenwatch_tools.traces.folders import find_sources
-from eigenwatch_tools.traces.model import Note, ReadOptions, Trace
+from eigenwatch_tools.traces.model import READING, Format, Note, ReadOptions, Slots, Trace
 from eigenwatch_tools.traces.source import Source
-from eigenwatch_tools.traces.text import first_lines
 
-Kind = Literal["packets", "kyoto", "table"]
-
-_READERS = {"packets": packets.read, "kyoto": kyoto.read, "table": tables.read}
-_DESCRIPTIONS = {"packets": "a packet capture", "kyoto": "a Kyoto day file", "table": "a table"}
+# The first format that recognises a file reads it. Binary formats come first, since the others refuse binary data.
+_IN_ORDER = (
+    packets.FORMAT,
+    kyoto.FORMAT,
+    tables.FORMAT,  # takes any text, so it stays last
+)
+FORMATS = {each.name: each for each in _IN_ORDER}
+ANY_FORMAT = f"{', '.join(each.description for each in _IN_ORDER[:-1])} or {_IN_ORDER[-1].description}"
 
 
 def open_trace(paths: Sequence[str], options: ReadOptions, note: Note) -> Trace:
@@ -22,48 +27,62 @@ def open_trace(paths: Sequence[str], options: ReadOptions, note: Note) -> Trace:
 
     Every file's start and the first run are read here, so that most faults show before any work begins.
     """
-    kind, sources = _open_sources(paths, note)
-    contents = _READERS[kind](sources, options, note)
-    first_run = list(islice(contents.runs, 1))
+    found, sources = _open_sources(paths, note)
+    for name in READING:
+        if getattr(options, name) and name not in found.options:
+            users = " or ".join(each.description for each in _IN_ORDER if name in each.options)
+            raise InputError(f"{paths[0]}: {flag_of(name)} is for {users}, and this is {found.description}")
+    contents = found.read(sources, options, note)
     sizes = [source.size for source in sources if source.size is not None]
-    return Trace(
-        kind=kind,
+    trace = Trace(
+        kind=found.name,
         features=contents.features,
         slot=contents.slot,
-        runs=chain(first_run, contents.runs),
+        runs=contents.runs,
         bytes_read=lambda: sum(source.bytes_read for source in sources),
         total_bytes=sum(sizes) if len(sizes) == len(sources) else None,
     )
+    return look_ahead(trace, 0)[0]
+
+
+def look_ahead(trace: Trace, slots: int) -> tuple[Trace, list[Slots]]:
+    """The trace, still unread, and its first runs: at least one, and enough to hold `slots` slots if it has them."""
+    opening = []
+    for run in trace.runs:
+        opening.append(run)
+        if (slots := slots - len(run)) <= 0:
+            break
+    return replace(trace, runs=chain(iter(opening), trace.runs)), opening
 
 
 def read_kyoto(paths: Sequence[str], slot: float, note: Note) -> Iterator[kyoto.KyotoSlots]:
     """Kyoto day files, with connection counts and the entropies of the normal connections alone."""
-    kind, sources = _open_sources(paths, note)
-    if kind != "kyoto":
-        raise InputError(f"{sources[0].name} is {_DESCRIPTIONS[kind]}, not a Kyoto day file")
+    found, sources = _open_sources(paths, note)
+    if found is not kyoto.FORMAT:
+        raise InputError(f"{sources[0].name} is {found.description}, not a Kyoto day file")
     return kyoto.read_days(sources, slot, note)
 
 
-def _open_sources(paths: Sequence[str], note: Note) -> tuple[Kind, list[Source]]:
+def _open_sources(paths: Sequence[str], note: Note) -> tuple[Format, list[Source]]:
     if not paths:
         raise InputError("no trace was given")
     if list(paths).count("-") > 1:
         raise InputError("standard input (-) can be read only once")
     sources = find_sources(paths, note)
-    kind = _kind_of(sources[0])
+    found = _format_of(sources[0])
     for source in sources[1:]:
-        if (other := _kind_of(source)) != kind:
+        if (other := _format_of(source)) is not found:
             raise InputError(
-                f"{sources[0].name} is {_DESCRIPTIONS[kind]} but {source.name} is {_DESCRIPTIONS[other]}; "
+                f"{sources[0].name} is {found.description} but {source.name} is {other.description}; "
                 "the files of one trace must be of one kind"
             )
-    return kind, sources
+    return found, sources
 
 
-def _kind_of(source: Source) -> Kind:
-    start = source.peek(4)
-    if not start:
+def _format_of(source: Source) -> Format:
+    if not source.peek(4):
         raise InputError(f"{source.name}: the file is empty")
-    if packets.is_capture(start):
-        return "packets"
-    return "kyoto" if kyoto.is_kyoto(first_lines(source, kyoto.OPENING_LINES).texts) else "table"
+    try:
+        return next(each for each in _IN_ORDER if each.recognises(source))
+    except BinaryDataError as error:
+        raise InputError(f"{error}; this is not {ANY_FORMAT}") from None

@@ -49,7 +49,7 @@ class Source:
     def preview(self) -> Generator[bytes, None, None]:
         """The first blocks, which `blocks` will give again."""
         total = 0
-        with closing(self._preview_pipe() if self.size is None else self.rehearse()) as blocks:
+        with closing(self._preview_pipe() if self.size is None else self.preview_all()) as blocks:
             for block in blocks:
                 yield block
                 total += len(block)
@@ -64,8 +64,8 @@ class Source:
                 start += block
         return start[:count]
 
-    def rehearse(self) -> Generator[bytes, None, None]:
-        """As `preview`, but without a limit, and so not for pipes."""
+    def preview_all(self) -> Generator[bytes, None, None]:
+        """As `preview`, but without a limit. It reads the file again, so it does not work on a pipe."""
         try:
             yield from self._read()
         finally:

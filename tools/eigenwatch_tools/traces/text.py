@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import chain
 
 from eigenwatch.errors import InputError
-from eigenwatch_tools.traces.decoding import BinaryDataError, decode
+from eigenwatch_tools.traces.decoding import decode
 from eigenwatch_tools.traces.model import MAX_RUN_SLOTS, Note
 from eigenwatch_tools.traces.source import Source
 
@@ -78,7 +78,7 @@ def _split(blocks: Iterator[bytes], name: str, encoding: str | None, note: Note)
     number = 1
     unfinished = ""
     has_noted_separators = False
-    for text in chain(_decode(blocks, name, encoding, note), ["\n"]):
+    for text in chain(decode(blocks, name, encoding, note, "name its encoding with --encoding"), ["\n"]):
         *lines, unfinished = (unfinished + text).split("\n")
         if len(lines[0] if lines else unfinished) > MAX_LINE_LENGTH:
             raise line_error(name, number, f"longer than the limit of {MAX_LINE_LENGTH:,} characters")
@@ -90,10 +90,3 @@ def _split(blocks: Iterator[bytes], name: str, encoding: str | None, note: Note)
                 has_noted_separators = True
         yield Lines([number + index for index in kept], [lines[index] for index in kept])
         number += len(lines)
-
-
-def _decode(blocks: Iterator[bytes], name: str, encoding: str | None, note: Note) -> Iterator[str]:
-    try:
-        yield from decode(blocks, name, encoding, note, "name its encoding with --encoding")
-    except BinaryDataError as error:
-        raise InputError(f"{error}; this is not a pcap or pcapng capture, a Kyoto day file or a table") from None

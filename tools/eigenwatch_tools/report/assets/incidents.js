@@ -1,4 +1,4 @@
-// One incident: a line that opens to its guilty features.
+// One incident: a line that opens to the features with the largest shares.
 
 const MEANING_OF_KIND = new Map([
   ["residual", "Unusual slots."],

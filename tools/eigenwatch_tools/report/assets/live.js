@@ -1,7 +1,7 @@
 // Draws the dashboard: asks its server for a newer view again and again, and says when what it shows is not current.
 
 const REFRESH_MS = 1500;
-const PATIENCE_MS = 8000;
+const TIMEOUT_MS = 8000;
 
 const root = document.getElementById("page");
 const notice = document.body.appendChild(html("p", { class: "notice", role: "status" }));
@@ -38,7 +38,7 @@ function announce(text, stale) {
 
 async function refresh() {
   try {
-    const response = await fetch("view.json", { signal: AbortSignal.timeout(PATIENCE_MS) });
+    const response = await fetch("view.json", { signal: AbortSignal.timeout(TIMEOUT_MS) });
     if (!response.ok) throw new Error(response.statusText);
     latest = await response.json();
     answeredAt = Date.now();

@@ -1,5 +1,5 @@
 """Packet captures, a block at a time: containers give frames, frames give packets, packets give counts."""
 
-from eigenwatch_tools.traces.packets.reader import is_capture, read
+from eigenwatch_tools.traces.packets.reader import FORMAT
 
-__all__ = ["is_capture", "read"]
+__all__ = ["FORMAT"]

@@ -31,7 +31,7 @@ class SlotCounter:
     def __init__(self, slot: float, note: Note) -> None:
         self._grid = Grid(slot, note)
         self._note = note
-        self._patience = min(-(-_MAX_DISORDER_NS // self._grid.slot_ns), MAX_GAP_SLOTS)  # in slots
+        self._disorder_slots = min(-(-_MAX_DISORDER_NS // self._grid.slot_ns), MAX_GAP_SLOTS)
         self._open_slots: Integers = np.empty(0, np.int64)  # ascending, and only those with packets
         self._open_counts = np.empty((0, len(FEATURES)))
         self._closed_by_clock = 0  # slots before this one were given while a live link was quiet
@@ -48,7 +48,7 @@ class SlotCounter:
             orderly = self._orderly_count(slots)
             if orderly:
                 self._count(slots[:orderly], columns[:, :orderly])
-                if self._open_slots[-1] - self._patience - self._open_slots[0] >= shortest_run:
+                if self._open_slots[-1] - self._disorder_slots - self._open_slots[0] >= shortest_run:
                     yield from self.release(name)
             else:
                 yield from self._go_back(name, int(slots[0]))
@@ -65,7 +65,7 @@ class SlotCounter:
     def release(self, name: str) -> Iterator[Slots]:
         """Give the closed slots, however few."""
         if len(self._open_slots):
-            yield from self._close(name, before=self._open_slots[-1] - self._patience)
+            yield from self._close(name, before=self._open_slots[-1] - self._disorder_slots)
 
     def finish(self, name: str) -> Iterator[Slots]:
         if len(self._open_slots):
@@ -86,14 +86,14 @@ class SlotCounter:
 
     def _orderly_count(self, slots: Integers) -> int:
         """How many packets come before the first whose slot is closed."""
-        if slots.min() >= max(slots.max(), self._open_slots.max(initial=0)) - self._patience:
+        if slots.min() >= max(slots.max(), self._open_slots.max(initial=0)) - self._disorder_slots:
             return len(slots)
         latest = np.maximum(np.maximum.accumulate(slots), self._open_slots.max(initial=0))
-        late = np.flatnonzero(slots < latest - self._patience)
+        late = np.flatnonzero(slots < latest - self._disorder_slots)
         return int(late[0]) if len(late) else len(slots)
 
     def _count(self, slots: Integers, columns: Integers) -> None:
-        changes = np.append(0, np.flatnonzero(slots[1:] != slots[:-1]) + 1)  # far fewer to sort than the packets
+        changes = np.append(0, np.flatnonzero(slots[1:] != slots[:-1]) + 1)  # sorting these is faster than all packets
         occupied = np.union1d(self._open_slots, slots[changes])
         rows = np.repeat(np.searchsorted(occupied, slots[changes]), np.diff(changes, append=len(slots)))
         cells = np.bincount((rows * len(FEATURES) + columns).ravel(), minlength=len(occupied) * len(FEATURES))
@@ -108,7 +108,7 @@ class SlotCounter:
         self._open_slots, self._open_counts = self._open_slots[count:], self._open_counts[count:]
 
     def _go_back(self, name: str, slot: int) -> Iterator[Slots]:
-        """A long way back is another capture spliced on. A short way is traffic that needs sorting."""
+        """A long jump back in time starts another capture. A short one means that the packets need sorting."""
         latest = int(self._open_slots[-1])
         old, new = self._grid.times(np.array([latest, slot]))
         step = f"{name}: the time goes back by {old - new:,.3f} s, to {new:.3f}"

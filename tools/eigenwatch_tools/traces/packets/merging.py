@@ -22,7 +22,7 @@ class Capture:
 
 
 class _Cursor:
-    """Orders a capture's packets by the latest time so far, so that its own disorder is kept and never added to."""
+    """Sorts each packet by the latest time up to it, so that merging keeps the order within this capture."""
 
     def __init__(self, capture: Capture) -> None:
         self.name = capture.name

@@ -55,7 +55,7 @@ def leap(data: bytes, position: int, order: str) -> tuple[Integers, int]:
 
 
 def _guess(data: bytes, position: int, order: str) -> tuple[Integers, Integers]:
-    """Starts and ends of what look like whole records: the upper half of the seconds holds for 18 hours."""
+    """Finds likely records by the upper two bytes of their time in seconds, which change only every 18 hours."""
     places = len(data) - RECORD_HEADER + 1 - position
     nothing = np.empty(0, np.int64)
     if places <= 0:
@@ -63,7 +63,7 @@ def _guess(data: bytes, position: int, order: str) -> tuple[Integers, Integers]:
     upper_half = np.frombuffer(data, np.uint8, places + 1, position + (2 if order == "<" else 0))
     alike = upper_half[:-1] == upper_half[0]
     alike &= upper_half[1:] == upper_half[1]
-    if np.count_nonzero(alike) > 1 + places // RECORD_HEADER:  # more than fit, as when clock and padding are both 0
+    if np.count_nonzero(alike) > 1 + places // RECORD_HEADER:  # too many: zero times also match padding
         return nothing, nothing
     starts = np.flatnonzero(alike) + position
     length_of_record_at = np.ndarray(position + places, "V4", data, _LENGTH_AT, strides=(1,))

@@ -8,7 +8,7 @@ from contextlib import closing, suppress
 import numpy as np
 
 from eigenwatch.errors import InputError
-from eigenwatch_tools.traces.model import Contents, Note, ReadOptions, Slots
+from eigenwatch_tools.traces.model import Contents, Format, Note, ReadOptions, Slots
 from eigenwatch_tools.traces.packets import pcap, pcapng
 from eigenwatch_tools.traces.packets.counts import FEATURES, SlotCounter
 from eigenwatch_tools.traces.packets.ip import Packets, decode
@@ -25,13 +25,12 @@ _COMPRESSED_SUFFIX = re.compile(r"\.(gz|bz2|xz|zst)$")
 _CONTAINERS = {pcapng.MAGIC: pcapng.read_frames, **dict.fromkeys(pcap.MAGICS, pcap.read_frames)}
 
 
-def is_capture(magic: bytes) -> bool:
-    return magic in _CONTAINERS
-
-
-def read(sources: Sequence[Source], options: ReadOptions, note: Note) -> Contents:
+def _read(sources: Sequence[Source], options: ReadOptions, note: Note) -> Contents:
     slot = DEFAULT_SLOT if options.slot is None else options.slot
     return Contents(FEATURES, slot, _runs(sources, SlotCounter(slot, note), note))
+
+
+FORMAT = Format("packets", "a pcap or pcapng capture", lambda source: source.peek(4) in _CONTAINERS, _read)
 
 
 def _runs(sources: Sequence[Source], counter: SlotCounter, note: Note) -> Iterator[Slots]:
@@ -67,7 +66,7 @@ def _captures(sources: Sequence[Source], note: Note) -> list[Capture]:
 
 
 def _first_time(source: Source) -> int | None:
-    with suppress(CutOffError), closing(source.preview() if source.size is None else source.rehearse()) as blocks:
+    with suppress(CutOffError), closing(source.preview() if source.size is None else source.preview_all()) as blocks:
         for frames in _CONTAINERS[source.peek(4)](source, blocks):
             if len(times := decode(frames).times):
                 return int(times[0])

@@ -70,7 +70,7 @@ def find_layout(name: str, lines: Lines, options: ReadOptions, note: Note) -> La
     if not features and (options.columns or options.exclude):
         raise InputError(f"{name}: --columns and --exclude leave no column of numbers")
     if not features:
-        raise InputError(f"{name}: no column holds numbers; this is no capture, Kyoto day file or table")
+        raise InputError(f"{name}: no column holds numbers; this is no table, nor a trace of another format")
     if len(features) > MAX_FEATURES:
         raise InputError(f"{name}: {len(features):,} features; the limit is {MAX_FEATURES:,} features")
     feature_places = places_of(names[index] for index in features)

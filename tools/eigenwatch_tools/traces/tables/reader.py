@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 
@@ -11,7 +11,7 @@ import numpy as np
 from eigenwatch._config.durations import format_duration
 from eigenwatch._values.arrays import Array
 from eigenwatch.errors import InputError
-from eigenwatch_tools.traces.model import Contents, Note, ReadOptions, Slots
+from eigenwatch_tools.traces.model import READING, Contents, Format, Note, ReadOptions, Slots
 from eigenwatch_tools.traces.source import Source
 from eigenwatch_tools.traces.tables.counters import Rates
 from eigenwatch_tools.traces.tables.layout import Layout, find_layout
@@ -29,8 +29,8 @@ class _Table:
     first_times: Array | None  # None if there is no time column, or it is empty
 
 
-def read(sources: Sequence[Source], options: ReadOptions, note: Note) -> Contents:
-    note = _once_each(note)
+def _read(sources: Sequence[Source], options: ReadOptions, note: Note) -> Contents:
+    note = _once(note, key=str)  # a table's first lines are read twice
     tables = [_open(source, options, note) for source in sources]
     first = tables[0]
     for table in tables[1:]:
@@ -41,13 +41,16 @@ def read(sources: Sequence[Source], options: ReadOptions, note: Note) -> Content
     return Contents(first.layout.feature_names, slot, _runs(tables, options.encoding, note))
 
 
-def _once_each(note: Note) -> Note:
-    """A table's first lines are read twice."""
-    said: set[str] = set()
+FORMAT = Format("table", "a table of numbers", lambda _source: True, _read, options=READING)
+
+
+def _once(note: Note, key: Callable[[str], object] = lambda _: None) -> Note:
+    """Passes on only the first note, or the first for each key."""
+    said = set()
 
     def say(message: str) -> None:
-        if message not in said:
-            said.add(message)
+        if key(message) not in said:
+            said.add(key(message))
             note(message)
 
     return say
@@ -89,7 +92,7 @@ def _usual_step(times: Array | None, fallback: float | None) -> float | None:
 def _runs(tables: Sequence[_Table], encoding: str | None, note: Note) -> Iterator[Slots]:
     clock = _Clock(note)
     rates = Rates(tables[0].layout.counters)
-    has_noted_labels = has_noted_infinity = has_noted_reset = False
+    note_label, note_infinity, note_reset = _once(note), _once(note), _once(note)
     for table in tables:
         name, layout = table.source.name, table.layout
         parser = RowParser(name, layout)
@@ -100,23 +103,20 @@ def _runs(tables: Sequence[_Table], encoding: str | None, note: Note) -> Iterato
                 times = rows[:, layout.time].copy()
                 clock.check(name, lines, times)
             labels = None if layout.label is None else rows[:, layout.label].copy()
-            if labels is not None and not has_noted_labels and np.isnan(labels).any():
+            if labels is not None and np.isnan(labels).any():
                 place = f"{name}, line {lines.numbers[np.isnan(labels).argmax()]}"
-                note(f"{place}: the label is empty or an unknown word; such rows have no label")
-                has_noted_labels = True
+                note_label(f"{place}: the label is empty or an unknown word; such rows have no label")
             values = rows.take(layout.features, axis=1)
             if (infinite := np.isinf(values)).any():
                 values[infinite] = np.nan
-                if not has_noted_infinity:
-                    row, feature = np.argwhere(infinite)[0]
-                    place = f"{name}, line {lines.numbers[row]}: {layout.describe(layout.features[feature])}"
-                    note(f"{place} is infinite; such cells are read as missing values")
-                    has_noted_infinity = True
-            if layout.counters and len(resets := rates.convert(values, times)) and not has_noted_reset:
+                row, feature = np.argwhere(infinite)[0]
+                place = f"{name}, line {lines.numbers[row]}: {layout.describe(layout.features[feature])}"
+                note_infinity(f"{place} is infinite; such cells are read as missing values")
+            if layout.counters and len(resets := rates.convert(values, times)):
                 row, counter = resets[0]
                 column = layout.describe(layout.features[layout.counters[counter]])
-                note(f"{name}, line {lines.numbers[row]}: {column} falls; a counter that falls has restarted from 0")
-                has_noted_reset = True
+                place = f"{name}, line {lines.numbers[row]}"
+                note_reset(f"{place}: {column} falls; a counter that falls has restarted from 0")
             yield Slots(values, times, labels)
         if _TOTALS.match(lines.texts[-1]):
             note(f"{name}, line {lines.numbers[-1]}: this is read as a slot; if it is a row of totals, remove it")
@@ -126,16 +126,14 @@ class _Clock:
     """Refuses a row without a time, and says so the first time that rows do not move forward."""
 
     def __init__(self, note: Note) -> None:
-        self._note = note
+        self._note = _once(note)
         self._previous = -math.inf
-        self._has_warned = False
 
     def check(self, name: str, lines: Lines, times: Array) -> None:
         if len(missing := np.flatnonzero(np.isnan(times))):
             raise line_error(name, lines.numbers[missing[0]], "the time is missing")
         stalled = np.flatnonzero(np.diff(times, prepend=self._previous) <= 0)
-        if len(stalled) and not self._has_warned:
+        if len(stalled):
             place = f"{name}, line {lines.numbers[stalled[0]]}"
             self._note(f"{place}: the time does not move forward; rows are read in the order given")
-            self._has_warned = True
         self._previous = times[-1]

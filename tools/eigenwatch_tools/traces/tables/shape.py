@@ -57,7 +57,7 @@ def find_shape(name: str, lines: Lines, decimal: str | None, note: Note) -> Shap
 
 
 def _find_delimiter(lines: list[str], decimal: str | None) -> str | None:
-    """The first that splits most of the later lines, which no title reaches."""
+    """The first delimiter that splits most of the later lines. The early lines may be a title."""
     unquoted = [re.sub(r'"[^"]*"', "x", line) for line in lines]
     later = unquoted[len(lines) // 2 :]
     commas_are_decimal = _has_commas_only_in_numbers(unquoted) and (

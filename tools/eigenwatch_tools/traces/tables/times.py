@@ -11,7 +11,7 @@ from eigenwatch_tools.traces.tables.numbers import Notation
 
 _COMPACT = re.compile(r"((?:19|20)[0-9]{6})((?:[0-9]{2}){0,3})(?:[.,]0)?")
 _DOTTED_DATE = re.compile(r"^([0-9]{2})\.([0-9]{2})\.([0-9]{4})")  # unlike slashes, dots put the day first everywhere
-# Later times in one unit and earlier times in the next are neither.
+# A number's unit is the one that puts it in this range (1979 to 2286). A number that fits no unit is refused.
 _EARLIEST_SECONDS, _LATEST_SECONDS = 3e8, 1e10
 _POINT = Notation(".")
 

@@ -5,9 +5,11 @@ import logging
 import os
 import random
 import ssl
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from typing import ClassVar
 
-from eigenwatch_tools.alerts.records import Document
+from eigenwatch._config.options import Option
+from eigenwatch_tools.records import Document
 
 log = logging.getLogger("eigenwatch")
 
@@ -17,11 +19,14 @@ _FAILURES_PER_LINE = 16
 
 
 class NotTaken(Exception):
-    """The message is logged, so it must not quote a URL or a reply."""
+    """The destination refused the alerts. The message is logged, so it must not quote a URL or a reply."""
 
 
 class Sink:
-    recalls = False  # whether it wants the records from before its starting point
+    """A sink in the table is made with the cluster's name, and then the value of each of its options in order."""
+
+    options: ClassVar[Mapping[str, Option]] = {}
+    recalls = False  # whether `recall` is to be given the records from before the starting point
 
     def recall(self, alert: Document) -> None:
         """Learn of a record that is not to be delivered."""
@@ -45,7 +50,7 @@ class Sink:
         """Release connections."""
 
 
-async def insist(destination: str, attempt: Callable[[], Awaitable[None]]) -> None:
+async def retry(destination: str, attempt: Callable[[], Awaitable[None]]) -> None:
     """Repeat the attempt until it succeeds."""
     pause, failures = _FIRST_PAUSE, 0
     while True:
@@ -65,7 +70,7 @@ async def insist(destination: str, attempt: Callable[[], Awaitable[None]]) -> No
 
 
 def _cause(error: NotTaken | OSError) -> str:
-    """A library's own message may quote the URL."""
+    """Our own words for the error, since a library's message may quote the URL."""
     if isinstance(error, NotTaken):
         return str(error)
     if isinstance(error, TimeoutError):

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import orjson
 
+from eigenwatch_tools.alerts.grouping import RecordGrouper
 from eigenwatch_tools.alerts.lines import incident_line
-from eigenwatch_tools.alerts.records import Document, Gatherer
-from eigenwatch_tools.alerts.sink import Sink
+from eigenwatch_tools.alerts.sinks._base import Sink
 from eigenwatch_tools.logs import show
+from eigenwatch_tools.records import Document
 
-_PATIENCE = 2.0  # seconds that a line waits for the last nodes' records
+_WAIT_SECONDS = 2.0  # how long a line waits for the last nodes' records
 
 
 class JsonLines(Sink):
@@ -20,14 +21,14 @@ class JsonLines(Sink):
 
 class IncidentLines(Sink):
     def __init__(self, nodes: int) -> None:
-        self._incidents = Gatherer(nodes, lambda records: show(incident_line(records)))
+        self._incidents = RecordGrouper(nodes, lambda records: show(incident_line(records)))
 
     async def take(self, alerts: Sequence[Document]) -> None:
         for alert in alerts:
             self._incidents.add((alert["incident"], alert["state"]), alert)
 
     async def tick(self) -> None:
-        self._incidents.flush(older_than=_PATIENCE)
+        self._incidents.flush(older_than=_WAIT_SECONDS)
 
     @property
     def holding(self) -> bool:

@@ -13,7 +13,7 @@ from pathlib import Path
 _RUN_WATCHED = 'exec 3<&0; (read -r _ <&3; kill -KILL 0) & exec "$@" </dev/null 3<&-'
 
 
-class TetheredProcess:
+class ChildProcess:
     """Runs `command` in `folder`, with all that it prints in the file `output`."""
 
     def __init__(
@@ -21,7 +21,7 @@ class TetheredProcess:
     ) -> None:
         with output.open("wb") as sink:
             self._process = subprocess.Popen(
-                ["/bin/sh", "-c", _RUN_WATCHED, "tether", *command],
+                ["/bin/sh", "-c", _RUN_WATCHED, "sh", *command],
                 cwd=folder,
                 env=environment,
                 stdin=subprocess.PIPE,
@@ -45,12 +45,12 @@ class TetheredProcess:
         finally:
             self.kill()
 
-    def stop(self, patience: float) -> None:
-        """Asks the process to end, and kills it after `patience` seconds."""
+    def stop(self, timeout_seconds: float) -> None:
+        """Asks the process to end, and kills it after `timeout_seconds` seconds."""
         try:
             self._process.terminate()
             with suppress(subprocess.TimeoutExpired):
-                self._process.wait(patience)
+                self._process.wait(timeout_seconds)
         finally:
             self.kill()
 

@@ -1,4 +1,4 @@
-"""An HTTP address that takes JSON. Any part of its URL but the host and port may be a secret."""
+"""What the sinks that POST JSON share. Any part of a URL but the host and port may be a secret."""
 
 from collections.abc import Mapping
 
@@ -6,23 +6,22 @@ import aiohttp
 import orjson
 from yarl import URL
 
-from eigenwatch.errors import InputError
-from eigenwatch_tools.alerts.sink import NotTaken
+from eigenwatch_tools.alerts.sinks._base import NotTaken, Sink
 
 
-def parse_url(text: str, flag: str) -> URL:
+def parse_url(text: str) -> URL:
     try:
         url = URL(text.strip())
         if url.scheme in ("http", "https") and url.raw_host and url.port and text.strip().isprintable():
             url.raw_host.encode("idna")
-            f"{url.user}:{url.password}".encode("latin-1")  # as basic authentication will
+            f"{url.user}:{url.password}".encode("latin-1")  # basic authentication can send no other characters
             return url
     except ValueError:
         pass
-    raise InputError(f"{flag} must be a URL such as http://HOST:PORT/PATH or https://USER:PASSWORD@HOST/PATH")
+    raise ValueError("it must be a URL such as http://HOST:PORT/PATH or https://USER:PASSWORD@HOST/PATH")
 
 
-class Endpoint:
+class HttpSink(Sink):
     def __init__(self, role: str, url: URL) -> None:
         self.name = f"{role} at {url.origin()}"
         self._url = url

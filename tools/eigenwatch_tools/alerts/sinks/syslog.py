@@ -6,21 +6,24 @@ import os
 import re
 import socket
 import time
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from functools import partial
+from typing import ClassVar
 
+from eigenwatch._config.options import Option
 from eigenwatch._wire.results import rfc3339
-from eigenwatch.errors import InputError
 from eigenwatch_tools.alerts.lines import incident_line, printable
-from eigenwatch_tools.alerts.records import Document
-from eigenwatch_tools.alerts.sink import Sink, insist
+from eigenwatch_tools.alerts.sinks._base import Sink, retry
+from eigenwatch_tools.records import Document
+
+_Send = Callable[[list[bytes]], Awaitable[None]]
 
 _FACILITY = 16  # local0
 _SEVERITIES = {"firing": 4, "resolved": 5}  # warning, notice
 _DATA_ID = "eigenwatch@32473"  # the enterprise number that anyone may use for examples
 _MOST_BYTES = 2048  # what RFC 5424 asks receivers to accept
 _MOST_VALUE_BYTES = 100
-_REFUSAL_SECONDS = 0.1  # how long a refusal of UDP gets to come back
+_REFUSAL_SECONDS = 0.1  # how long to wait for the ICMP error that says that nothing listens
 _HOST = r"[\w-]{1,63}(?:\.[\w-]{1,63})*\.?"
 _ADDRESS = re.compile(rf"(?:(udp|tcp)://)?(?:\[([0-9a-fA-F:]+)\]|({_HOST}))(?::([0-9]{{1,5}}))?", re.ASCII)
 
@@ -44,19 +47,32 @@ def _cut(text: str, most_bytes: int) -> str:
     return text.encode()[:most_bytes].decode(errors="ignore")
 
 
+def _parse_address(address: str) -> tuple[str, _Send]:
+    """The address as the log shows it, and the function that sends there."""
+    if "/" in address and "://" not in address:
+        return printable(address), partial(_send_locally, address)
+    match = _ADDRESS.fullmatch(address)
+    if not match or not (match[1] or match[4]) or not 0 < int(match[4] or 514) < 65536:
+        raise ValueError("it must be HOST:PORT, udp://HOST:PORT, tcp://HOST:PORT or a socket's path")
+    return address, partial(_send_tcp if match[1] == "tcp" else _send_udp, match[2] or match[3], int(match[4] or 514))
+
+
 class Syslog(Sink):
-    def __init__(self, address: str, cluster: str) -> None:
-        self._name, self._cluster = f"syslog at {printable(address)}", cluster
-        if "/" in address and "://" not in address:
-            self._send = partial(_send_locally, address)
-            return
-        match = _ADDRESS.fullmatch(address)
-        if not match or not (match[1] or match[4]) or not 0 < int(match[4] or 514) < 65536:
-            raise InputError("--syslog must be HOST:PORT, udp://HOST:PORT, tcp://HOST:PORT or a socket's path")
-        self._send = partial(_send_tcp if match[1] == "tcp" else _send_udp, match[2] or match[3], int(match[4] or 514))
+    options: ClassVar = {
+        "syslog": Option(
+            _parse_address,
+            "ADDRESS",
+            "Also log each record to HOST:PORT (UDP), udp://, tcp:// or a socket's path.",
+            secret=True,
+        )
+    }
+
+    def __init__(self, cluster: str, destination: tuple[str, _Send]) -> None:
+        self._cluster, (address, self._send) = cluster, destination
+        self._name = f"syslog at {address}"
 
     async def take(self, alerts: Sequence[Document]) -> None:
-        await insist(self._name, partial(self._send, [message(alert, self._cluster) for alert in alerts]))
+        await retry(self._name, partial(self._send, [message(alert, self._cluster) for alert in alerts]))
 
 
 async def _send_tcp(host: str, port: int, messages: list[bytes]) -> None:

@@ -6,16 +6,20 @@ Alertmanager keeps it for its `resolve_timeout`, and it is repeated well within 
 """
 
 import time
-from collections import OrderedDict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from typing import ClassVar
 
+from yarl import URL
+
+from eigenwatch._config.options import Option, whole
 from eigenwatch._wire.results import rfc3339
-from eigenwatch_tools.alerts.endpoint import Endpoint, parse_url
 from eigenwatch_tools.alerts.lines import MOST_NAMED, incident_line, printable
-from eigenwatch_tools.alerts.records import Document
-from eigenwatch_tools.alerts.sink import Sink, insist
+from eigenwatch_tools.alerts.sinks._base import retry
+from eigenwatch_tools.alerts.sinks._http import HttpSink, parse_url
+from eigenwatch_tools.recent import Recent
+from eigenwatch_tools.records import Document
 
 _PATH = "/api/v2/alerts"
 _REPEAT_SECONDS = 30.0
@@ -30,7 +34,7 @@ class _Incident:
     kind: str
     resolved: bool = False
     announced: float | None = None  # when Alertmanager first took it
-    records: list[Document] = field(default_factory=list)  # those with the guiltiest features
+    records: list[Document] = field(default_factory=list)  # those whose features have the largest shares
 
     def add(self, alert: Document) -> None:
         if alert["state"] == "resolved" and not self.resolved:
@@ -44,18 +48,28 @@ def _largest_share(record: Document) -> float:
     return max((feature["share"] for feature in record["features"]), default=0.0)
 
 
-class Alertmanager(Sink):
+class Alertmanager(HttpSink):
+    options: ClassVar = {
+        "alertmanager": Option(
+            parse_url, "URL", "Also keep one alert for each incident in this Alertmanager.", secret=True
+        ),
+        "alertmanager_hold": Option(
+            whole(0, 86_400),
+            "SECONDS",
+            "The least time that an alert fires there. Keep it above the route's group_wait.",
+            60,
+        ),
+    }
     recalls = True
 
-    def __init__(self, url: str, cluster: str, hold: float, repeat: float = _REPEAT_SECONDS) -> None:
+    def __init__(self, cluster: str, base: URL, hold: float, repeat: float = _REPEAT_SECONDS) -> None:
         """An alert lasts at least `hold` seconds: Alertmanager tells nobody of one that ends within `group_wait`."""
-        base = parse_url(url, "--alertmanager")
         path = base.raw_path.rstrip("/").removesuffix(_PATH) + _PATH
-        self._endpoint = Endpoint("Alertmanager", base.with_path(path, encoded=True).with_query(base.query))
+        super().__init__("Alertmanager", base.with_path(path, encoded=True).with_query(base.query))
         self._cluster, self._hold, self._repeat = cluster, hold, repeat
-        self._firing: OrderedDict[str, _Incident] = OrderedDict()
-        self._lately_resolved: OrderedDict[str, _Incident] = OrderedDict()
-        self._resolved_names: OrderedDict[str, None] = OrderedDict()
+        self._firing = Recent[_Incident](_MOST_DETAILED)
+        self._lately_resolved = Recent[_Incident](_MOST_DETAILED)
+        self._resolved_names = Recent[None](_MOST_RESOLVED)
         self._repeat_at = 0.0
 
     def recall(self, alert: Document) -> None:
@@ -71,37 +85,29 @@ class Alertmanager(Sink):
             await self._send(list(self._firing.values()))
             self._repeat_at = time.monotonic() + self._repeat
 
-    async def close(self) -> None:
-        await self._endpoint.close()
-
     def _note(self, alert: Document) -> _Incident | None:
         """The incident, if this changes it. The first node to resolve it does so for all, since others may be gone."""
         name = alert["incident"]
         if name in self._resolved_names:
             incident = self._lately_resolved.get(name) if alert["state"] == "resolved" else None
         else:
-            incident = self._firing.setdefault(name, _Incident(name, alert["kind"]))
+            incident = self._firing.get(name) or _Incident(name, alert["kind"])
             if alert["state"] == "resolved":
-                self._lately_resolved[name], self._resolved_names[name] = self._firing.pop(name), None
-            self._forget_oldest()
+                self._firing.pop(name, None)
+                self._lately_resolved[name], self._resolved_names[name] = incident, None
+            else:
+                self._firing[name] = incident
         if incident is not None:
             incident.add(alert)
         return incident
 
-    def _forget_oldest(self) -> None:
-        for incidents in self._firing, self._lately_resolved:
-            if len(incidents) > _MOST_DETAILED:
-                incidents.popitem(last=False)
-        if len(self._resolved_names) > _MOST_RESOLVED:
-            self._resolved_names.popitem(last=False)
-
     async def _send(self, incidents: list[_Incident]) -> None:
         for start in range(0, len(incidents), _PER_POST):
-            await insist(self._endpoint.name, partial(self._post, incidents[start : start + _PER_POST]))
+            await retry(self.name, partial(self._post_incidents, incidents[start : start + _PER_POST]))
 
-    async def _post(self, incidents: list[_Incident]) -> None:
-        now = time.time()  # of each attempt, or an outage would use up the hold
-        await self._endpoint.post([self._alert(incident, now) for incident in incidents])
+    async def _post_incidents(self, incidents: list[_Incident]) -> None:
+        now = time.time()  # taken at each attempt, so that an outage does not use up the hold
+        await self.post([self._alert(incident, now) for incident in incidents])
         for incident in incidents:
             incident.announced = incident.announced or now
 

@@ -5,14 +5,13 @@ from bisect import bisect_right
 from eigenwatch._config.cluster import Cluster
 from eigenwatch._kafka.skip_log import SkipLog
 from eigenwatch._wire.records import BadRecord, Record
-from eigenwatch_tools.alerts.records import Document
-from eigenwatch_tools.dashboard.checks import checked_alert, checked_verdict
-from eigenwatch_tools.dashboard.roster import Roster
+from eigenwatch_tools.dashboard.statuses import NodeStatuses
+from eigenwatch_tools.records import Document, read_alert, read_verdict
 from eigenwatch_tools.report.view import View, ViewBuilder
 
 
-class Board:
-    """A node that restarts sends some records again. Only scores need care: the rest change nothing when repeated."""
+class LiveView:
+    """A node that restarts sends some records again. Repeated scores are dropped; other repeats change nothing."""
 
     def __init__(self, cluster: Cluster) -> None:
         self.trouble: str | None = None  # why the broker cannot be read
@@ -32,16 +31,16 @@ class Board:
             "settings": cluster.settings.as_written(),
         }
         self._builder = ViewBuilder(summary, keep_newest_incidents=True)
-        self._roster = Roster(cluster)
+        self._statuses = NodeStatuses(cluster)
         self._last_slot = -1
 
     def add(self, record: Record, written_at: float) -> None:
         try:
             if record.topic == self._cluster.topics.status:
-                self._roster.add(record, written_at)
+                self._statuses.add(record, written_at)
             elif record.topic != self._cluster.topics.verdicts:
-                self._builder.add_alert(checked_alert(record, self._cluster))
-            elif (verdict := checked_verdict(record, self._cluster))["type"] == "window":
+                self._builder.add_alert(read_alert(record, self._cluster))
+            elif (verdict := read_verdict(record, self._cluster))["type"] == "window":
                 self._builder.add_window(verdict)
             else:
                 self._add_scores(verdict)
@@ -49,7 +48,7 @@ class Board:
             self._skips.note(record, cause)
 
     def view(self, now: float) -> View:
-        live = self._roster.view(now) | {"trouble": self.trouble, "catching_up": self.catching_up}
+        live = self._statuses.view(now) | {"trouble": self.trouble, "catching_up": self.catching_up}
         return self._builder.view() | {"live": live}
 
     def _add_scores(self, verdict: Document) -> None:

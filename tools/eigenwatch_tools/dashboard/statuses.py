@@ -1,35 +1,36 @@
-"""The latest word from each node, and which nodes have gone silent."""
+"""The latest status of each node, and which nodes have gone silent."""
 
 import asyncio
 from collections import Counter
 from typing import Any
+
+from aiokafka import AIOKafkaConsumer
 
 from eigenwatch._config.cluster import Cluster
 from eigenwatch._kafka import clients as kafka
 from eigenwatch._kafka.skip_log import SkipLog
 from eigenwatch._wire.records import BadRecord, Record
 from eigenwatch.errors import RunError
-from eigenwatch_tools.alerts.records import Document
-from eigenwatch_tools.dashboard.checks import NODE_STATES, checked_status
-from eigenwatch_tools.dashboard.stamped import fetch_stamped
+from eigenwatch_tools.records import NODE_STATES, Document, read_status
 
 _SILENT_AFTER = 35.0  # seconds: three status records missed
 _ABSENT_STATES = ("silent", "unheard")
 _READ_SECONDS = 60.0
+_AT_ONCE = 1000  # records, so that a server in the same loop keeps answering
 
 
-class Roster:
+class NodeStatuses:
     def __init__(self, cluster: Cluster) -> None:
         self._cluster = cluster
         self._latest: dict[str, tuple[Document, float]] = {}
 
     def add(self, record: Record, written_at: float) -> None:
-        status = checked_status(record, self._cluster)
+        status = read_status(record, self._cluster)
         del status["schema"]
         self._latest[status["node"]] = (status, written_at)
 
     def view(self, now: float) -> dict[str, Any]:
-        """The figures for the whole cluster leave out absent nodes, whose last word is out of date."""
+        """The figures for the whole cluster leave out absent nodes, whose last status is out of date."""
         nodes = [self._node(node, now) for node in self._cluster.nodes]
         present = [node for node in nodes if node["state"] not in _ABSENT_STATES]
         counts = Counter(node["state"] for node in nodes)
@@ -47,14 +48,14 @@ class Roster:
             return {"node": node, "state": "unheard", "last_state": None, "age_seconds": None}
         status, written_at = self._latest[node]
         age = max(0.0, now - written_at)
-        # A node that has finished has nothing more to say.
+        # A node that has finished sends no more statuses, so it does not count as silent.
         state = "silent" if age > _SILENT_AFTER and status["state"] != "finished" else status["state"]
         return status | {"state": state, "last_state": status["state"], "age_seconds": round(age, 1)}
 
 
-async def read_roster(cluster: Cluster, broker: kafka.Broker) -> Roster:
-    """As the status topic has it now."""
-    roster, skips, topic = Roster(cluster), SkipLog(), cluster.topics.status
+async def read_statuses(cluster: Cluster, broker: kafka.Broker) -> NodeStatuses:
+    """Reads the status topic up to its present end."""
+    statuses, skips, topic = NodeStatuses(cluster), SkipLog(), cluster.topics.status
     (place,) = kafka.partitions([topic])
     try:
         async with asyncio.timeout(_READ_SECONDS), kafka.consumer(broker, [topic]) as consumer:
@@ -62,9 +63,19 @@ async def read_roster(cluster: Cluster, broker: kafka.Broker) -> Roster:
             while await consumer.position(place) < end:
                 for record, written_at in await fetch_stamped(consumer):
                     try:
-                        roster.add(record, written_at)
+                        statuses.add(record, written_at)
                     except BadRecord as cause:
                         skips.note(record, cause)
     except TimeoutError:
         raise RunError(f"the broker at {broker.address} stopped answering while {topic} was read") from None
-    return roster
+    return statuses
+
+
+async def fetch_stamped(consumer: AIOKafkaConsumer) -> list[tuple[Record, float]]:
+    """The next records, each with its Kafka timestamp in epoch seconds."""
+    batches = await consumer.getmany(timeout_ms=500, max_records=_AT_ONCE)
+    return [
+        (Record(each.topic, each.offset, each.value or b"", each.key), each.timestamp / 1000)
+        for batch in batches.values()
+        for each in batch
+    ]

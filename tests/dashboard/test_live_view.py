@@ -12,7 +12,7 @@ from eigenwatch._values.status import Status
 from eigenwatch._wire.records import Record
 from eigenwatch._wire.results import encode
 from eigenwatch_tools.cluster.planning import plan
-from eigenwatch_tools.dashboard.board import Board
+from eigenwatch_tools.dashboard.live_view import LiveView
 from eigenwatch_tools.dashboard.table import status_table
 from eigenwatch_tools.report.incidents import MOST_INCIDENTS_OF_A_KIND
 
@@ -47,11 +47,11 @@ def status(node, **fields):
     return [Record(CLUSTER.topics.status, 0, value, node.encode())]
 
 
-def board_of(records):
-    board = Board(CLUSTER)
+def live_view_of(records):
+    live = LiveView(CLUSTER)
     for record in records:
-        board.add(record, NOW)
-    return board
+        live.add(record, NOW)
+    return live
 
 
 def test_a_day_of_slots_makes_a_small_view_with_every_lone_peak():
@@ -59,7 +59,7 @@ def test_a_day_of_slots_makes_a_small_view_with_every_lone_peak():
     peaks = {1: 7.0, 1_234_567: 1e6, 3_455_998: 1.5}
     day[list(peaks)] = list(peaks.values())
     windows = [record for end in range(480, len(day), 480) for record in window(end)]
-    view = board_of(scores(0, day) + windows).view(NOW)
+    view = live_view_of(scores(0, day) + windows).view(NOW)
     assert {point["slot"]: point["value"] for point in view["score"] if point["value"] > 1} == peaks
     assert (view["totals"]["judged_slots"], view["totals"]["alarm_slots"]) == (len(day), 3)
     assert len(orjson.dumps(view)) < 500_000
@@ -68,19 +68,19 @@ def test_a_day_of_slots_makes_a_small_view_with_every_lone_peak():
 def test_records_sent_again_after_a_restart_change_nothing():
     values = [0.5, 2.0, 0.25, 3.0, 0.5, 0.75]
     first, rest = scores(0, values[:4]) + window(200) + alert(1), window(320) + alert(3)
-    once = board_of(first + scores(4, values[4:]) + rest)
-    twice = board_of(first + first + scores(2, values[2:]) + rest + rest)
+    once = live_view_of(first + scores(4, values[4:]) + rest)
+    twice = live_view_of(first + first + scores(2, values[2:]) + rest + rest)
     assert twice.view(NOW) == once.view(NOW)
     assert once.view(NOW)["totals"]["judged_slots"] == 6
 
 
 def test_a_score_of_null_costs_only_its_own_slot():
-    view = board_of(scores(0, [0.5, np.nan, 2.0])).view(NOW)
+    view = live_view_of(scores(0, [0.5, np.nan, 2.0])).view(NOW)
     assert [(point["slot"], point["value"]) for point in view["score"]] == [(0, 0.5), (2, 2.0)]
 
 
 def test_of_too_many_incidents_the_newest_are_kept_however_weak():
-    view = board_of(record for slot in range(300) for record in alert(slot, score=1000.0 - slot)).view(NOW)
+    view = live_view_of(record for slot in range(300) for record in alert(slot, score=1000.0 - slot)).view(NOW)
     assert [each["start_slot"] for each in view["incidents"]] == list(range(300 - MOST_INCIDENTS_OF_A_KIND, 300))
 
 
@@ -101,20 +101,24 @@ def test_of_too_many_incidents_the_newest_are_kept_however_weak():
         (status("n0"), {"node": "n1"}),
         (status("n0"), {"state": []}),
         (status("n0"), {"lag": None}),
+        (status("n0"), {"epoch": "1"}),
+        (alert(1), {"kind": "other"}),
+        (alert(1), {"end_slot": -1}),
+        (alert(1), {"features": [{"name": "a", "share": 1.0, "expected": 1.0}]}),
     ],
 )
 def test_a_bad_record_is_logged_and_leaves_no_trace(records, change, caplog):
     (good,) = records
     bad = Record(good.topic, 7, json.dumps(json.loads(good.value) | change).encode(), good.key)
-    assert board_of([bad]).view(NOW) == board_of([]).view(NOW) != board_of([good]).view(NOW)
+    assert live_view_of([bad]).view(NOW) == live_view_of([]).view(NOW) != live_view_of([good]).view(NOW)
     assert [line.startswith(f"skipped offset 7 of {good.topic}") for line in caplog.messages] == [True]
 
 
 def test_the_table_tells_live_silent_finished_and_unheard_nodes_apart():
-    board = board_of(status("n0", state="learning", slot=600, lag=12, warm_up=0.25))
-    board.add(*status("n1", state="judging", slot=9000, lag=500, warm_up=1.0, score=0.5), NOW - 300)
-    board.add(*status("n2", state="finished", slot=9000, warm_up=1.0, score=0.5), NOW - 300)
-    assert status_table(board.view(NOW + 3)["live"]).splitlines() == [
+    live = live_view_of(status("n0", state="learning", slot=600, lag=12, warm_up=0.25))
+    live.add(*status("n1", state="judging", slot=9000, lag=500, warm_up=1.0, score=0.5), NOW - 300)
+    live.add(*status("n2", state="finished", slot=9000, warm_up=1.0, score=0.5), NOW - 300)
+    assert status_table(live.view(NOW + 3)["live"]).splitlines() == [
         "NODE  STATE                 SLOT  LAG  WARM-UP  SCORE      HEARD",
         "n0    learning               600   12      25%      -    3 s ago",
         "n1    silent (was judging)  9000  500     100%    0.5  5 min ago",
@@ -127,6 +131,6 @@ def test_the_table_tells_live_silent_finished_and_unheard_nodes_apart():
 
 
 def test_a_name_cannot_steer_the_terminal():
-    view = board_of([]).view(NOW)["live"]
+    view = live_view_of([]).view(NOW)["live"]
     view["nodes"][0]["node"] = "\x1b[2J"
     assert status_table(view).splitlines()[1].startswith("\\x1b[2J  unheard")

@@ -1,4 +1,4 @@
-"""Records from the status, verdicts and alert topics, checked so that no bad one can break a page."""
+"""The one place that validates alert, status and verdict records, so that no bad one reaches a sink or a page."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -8,18 +8,42 @@ import orjson
 
 from eigenwatch._config.cluster import Cluster
 from eigenwatch._wire.records import BadRecord, Record, is_count, load
-from eigenwatch_tools.alerts.records import Document, read_alert
+
+Document = dict[str, Any]
 
 NODE_STATES = ("judging", "learning", "regrouping", "waiting", "finished")
 _KINDS = ("residual", "structure", "degraded")
 
 
-def checked_status(record: Record, cluster: Cluster) -> Document:
+def read_alert(record: Record, cluster: Cluster | None = None) -> Document:
+    """With `cluster`, the node and the kind must be known too. The dashboard needs that; sinks pass on any."""
+    alert = load(record.value)
+    state, features = alert.get("state"), alert.get("features")
+    _require(
+        {name: isinstance(alert.get(name), str) for name in ("id", "incident", "node", "kind")}
+        | {name: _is_number(alert.get(name)) for name in ("score", "share")}
+        | {name: _are_numbers_or_null([alert.get(name)]) for name in ("residual", "threshold", "esd", "theta_max")}
+        | {
+            "state": state in ("firing", "resolved"),
+            "start_slot": is_count(alert.get("start_slot")),
+            "end_slot": is_count(alert.get("end_slot")) or (state == "firing" and alert.get("end_slot", 0) is None),
+            "time": "time" in alert and isinstance(alert["time"], str | None),
+            "detail": isinstance(alert.get("detail"), str | None),
+            "features": isinstance(features, list) and all(map(_is_feature, features)),
+        }
+    )
+    if cluster is not None:
+        _node_of(alert, cluster)
+        _require({"kind": alert["kind"] in _KINDS})
+    return _writable(alert)
+
+
+def read_status(record: Record, cluster: Cluster) -> Document:
     status = load(record.value)
     if record.key != _node_of(status, cluster).encode():
         raise BadRecord("its key is not its node")
     _require(
-        {name: is_count(status.get(name)) for name in ("lag", "open_incidents")}
+        {name: is_count(status.get(name)) for name in ("epoch", "members", "lag", "open_incidents")}
         | {
             "state": status.get("state") in NODE_STATES,
             "slot": type(status.get("slot")) is int,  # below 0 within a separate baseline
@@ -30,7 +54,7 @@ def checked_status(record: Record, cluster: Cluster) -> Document:
     return _writable(status)
 
 
-def checked_verdict(record: Record, cluster: Cluster) -> Document:
+def read_verdict(record: Record, cluster: Cluster) -> Document:
     verdict = load(record.value)
     if verdict.get("type") == "scores":
         _check_scores(verdict)
@@ -41,19 +65,14 @@ def checked_verdict(record: Record, cluster: Cluster) -> Document:
     return verdict
 
 
-def checked_alert(record: Record, cluster: Cluster) -> Document:
-    alert = read_alert(record.value)
-    _node_of(alert, cluster)
-    figures = ("score", "share", "residual", "threshold", "esd", "theta_max")
-    _require(
-        {name: _are_numbers_or_null([alert.get(name)]) for name in figures}
-        | {
-            "kind": alert["kind"] in _KINDS,
-            "detail": isinstance(alert.get("detail"), str | None),
-            "features": _are_numbers_or_null(feature.get("average") for feature in alert["features"]),
-        }
+def _is_feature(item: Any) -> bool:
+    return (
+        isinstance(item, dict)
+        and isinstance(item.get("name"), str)
+        and _is_number(item.get("share"))
+        and item.keys() >= {"observed", "expected"}
+        and _are_numbers_or_null(map(item.get, ("observed", "expected", "average")))
     )
-    return _writable(alert)
 
 
 def _check_scores(scores: Document) -> None:
@@ -101,7 +120,7 @@ def _writable(document: Document) -> Document:
 def _is_column(values: Any, length: int) -> bool:
     if not isinstance(values, list) or len(values) != length:
         return False
-    # The usual case, without a call for each of a day's millions of values.
+    # A day has millions of values, so the usual case of finite floats is checked without a call for each.
     return (set(map(type, values)) == {float} and math.isfinite(sum(values))) or _are_numbers_or_null(values)
 
 
@@ -110,5 +129,5 @@ def _are_numbers_or_null(values: Iterable[Any]) -> bool:
 
 
 def _is_number(value: Any) -> bool:
-    """Finite, and within what the page can be sent."""
+    """Finite, and small enough for orjson to write."""
     return (type(value) is float and math.isfinite(value)) or (type(value) is int and abs(value) < 2**63)

@@ -1,0 +1,178 @@
+"""The checks that every sink must pass. A new sink needs a line in `RECEIVERS`, and then gets them all."""
+
+import asyncio
+import importlib
+import inspect
+import json
+import pkgutil
+import socket
+import threading
+from contextlib import contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pytest
+
+from eigenwatch._config.options import flag_of, variable_of
+from eigenwatch.errors import InputError
+from eigenwatch_tools.alerts import sinks
+from eigenwatch_tools.alerts.sinks import SINKS, Sink, chosen_sinks
+from eigenwatch_tools.alerts.sinks._http import HttpSink
+from eigenwatch_tools.alerts.sinks.terminal import IncidentLines, JsonLines
+from eigenwatch_tools.commands.alerts import command
+
+HOSTILE = 'marker é"] \\\r\nX-Other: <13>1 \x1b[2J'
+
+
+@contextmanager
+def http_receiver(port):
+    """Gives a function that lists the messages so far, as text."""
+    messages = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = self.rfile.read(int(self.headers["Content-Length"])).decode()
+            json.loads(body)
+            messages.append("a header was injected" if "X-Other" in self.headers else body)
+            self.send_response(204)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", port), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+        try:
+            yield lambda: messages
+        finally:
+            server.shutdown()
+
+
+@contextmanager
+def udp_receiver(port):
+    messages = []
+
+    def received():
+        with suppress(BlockingIOError):
+            while True:
+                messages.append(server.recv(65536).decode().replace("\ufeff", ""))
+        return messages
+
+    with socket.socket(type=socket.SOCK_DGRAM) as server:
+        server.setblocking(False)
+        server.bind(("127.0.0.1", port))
+        yield received
+
+
+# For each sink of the table: a server of its kind, and how its address is written.
+RECEIVERS = {
+    "webhook": (http_receiver, "http://me:hush@{}/hush"),
+    "syslog": (udp_receiver, "udp://{}"),
+    "alertmanager": (http_receiver, "http://me:hush@{}/hush"),
+}
+TERMINAL = {"json": JsonLines, "lines": lambda: IncidentLines(nodes=2)}
+each_in_the_table = pytest.mark.parametrize("name", SINKS)
+
+
+def sink_and_receiver(name, address):
+    receiver, form = RECEIVERS[name]
+    [sink] = chosen_sinks("c", {name: form.format(address)}, {})
+    return sink, receiver(int(address.split(":")[1]))
+
+
+async def send(sink, alerts):
+    try:
+        async with asyncio.timeout(20):
+            for alert in alerts:
+                await sink.take([alert])
+        sink.flush()
+        assert not sink.holding
+    finally:
+        await sink.close()
+
+
+@pytest.fixture(params=[*SINKS, *TERMINAL])
+def deliver(request, free_address, capsys):
+    """Sends records through one sink, and gives the messages that arrive."""
+
+    def through(*alerts):
+        if request.param in TERMINAL:
+            asyncio.run(send(TERMINAL[request.param](), alerts))
+            return capsys.readouterr().out.splitlines()
+        sink, receiver = sink_and_receiver(request.param, free_address)
+        with receiver as received:
+            asyncio.run(send(sink, alerts))
+            return received()
+
+    return through
+
+
+def test_no_sink_escapes_these_checks():
+    modules = [
+        importlib.import_module(each.name) for each in pkgutil.iter_modules(sinks.__path__, f"{sinks.__name__}.")
+    ]
+    classes = {kind for module in modules for _, kind in inspect.getmembers(module, inspect.isclass)}
+    written = {kind for kind in classes if issubclass(kind, Sink)} - {Sink, HttpSink}
+    assert written == {*SINKS.values(), JsonLines, IncidentLines}
+    assert RECEIVERS.keys() == SINKS.keys()
+
+
+def test_firing_and_then_resolved_arrive(deliver, record):
+    firing, resolved = deliver(record("a", feature="udp_53"), record("a", "resolved", feature="udp_53"))
+    assert ("firing" in firing.lower(), "resolved" in firing.lower()) == (True, False)
+    assert "resolved" in resolved.lower()
+    assert "udp_53" in firing
+
+
+def test_hostile_text_stays_text(deliver, record):
+    [message] = deliver(record(HOSTILE, incident=HOSTILE, feature=HOSTILE) | {"detail": HOSTILE})
+    assert "marker é" in message
+    assert message.isprintable()
+
+
+def test_a_record_with_no_time_and_no_features_arrives(deliver, record):
+    [message] = deliver(record("a") | {"kind": "degraded", "time": None, "share": 0.0, "features": []})
+    assert "degraded" in message
+
+
+@each_in_the_table
+def test_a_destination_that_is_down_is_tried_until_it_is_up(name, record, free_address, caplog):
+    sink, receiver = sink_and_receiver(name, free_address)
+
+    async def work():
+        sending = asyncio.ensure_future(send(sink, [record("a")]))
+        while "is not taking alerts (Connection refused)" not in caplog.text:
+            assert not (await asyncio.wait([sending], timeout=0.01))[0]
+        with receiver as received:
+            await sending
+            return received()
+
+    [message] = asyncio.run(work())
+    assert "residual-7" in message
+    assert "is taking alerts again" in caplog.text
+    assert "hush" not in caplog.text
+
+
+@each_in_the_table
+@pytest.mark.parametrize("address", ["ftp://me:hush@127.0.0.1/", "hush\n", "http://127.0.0.1:99999/hush"])
+def test_a_bad_address_is_refused_by_its_source_and_not_quoted(name, address):
+    for flags, environment, source in (
+        ({name: address}, {}, flag_of(name)),
+        ({}, {variable_of(name): address}, variable_of(name)),
+    ):
+        with pytest.raises(InputError, match=f"^{source} .*must be") as caught:
+            list(chosen_sinks("c", flags, environment))
+        assert "hush" not in str(caught.value)
+
+
+@each_in_the_table
+def test_a_variable_turns_it_on_and_an_empty_flag_turns_it_off(name, free_address):
+    environment = {variable_of(name): RECEIVERS[name][1].format(free_address)}
+    assert [type(sink) for sink in chosen_sinks("c", {}, environment)] == [SINKS[name]]
+    assert list(chosen_sinks("c", {name: ""}, environment)) == []
+
+
+@each_in_the_table
+def test_its_options_are_flags_that_no_other_option_has(name):
+    flags = [flag for parameter in command.params for flag in parameter.opts]
+    assert {flags.count(flag_of(option)) for option in (name, *SINKS[name].options)} == {1}
+    assert all(option.startswith(name) for option in SINKS[name].options)
