@@ -80,7 +80,7 @@ class LiveCluster:
 
     def end_offset(self, topic):
         place = TopicPartition(f"{self.name}.{topic}", 0)
-        return self._call(self._consumer.end_offsets([place]))[place]
+        return self._call(self._asker.end_offsets([place]))[place]
 
     def statuses(self):
         return {record["node"]: record for record in list(self.records["status"]) if "slot" in record}
@@ -112,8 +112,10 @@ class LiveCluster:
             bootstrap_servers=self.broker, enable_idempotence=True, compression_type="lz4", max_request_size=5_000_000
         )
         self._consumer = AIOKafkaConsumer(bootstrap_servers=self.broker, auto_offset_reset="earliest")
-        await self._producer.start()
-        await self._consumer.start()
+        self._asker = AIOKafkaConsumer(bootstrap_servers=self.broker)  # the other's requests wait behind its long polls
+        self._clients = (self._producer, self._consumer, self._asker)
+        for client in self._clients:
+            await client.start()
         kinds = ["status", "verdicts", *(f"alerts.{node}" for node in self.owners)]
         self._consumer.assign([TopicPartition(f"{self.name}.{kind}", 0) for kind in kinds])
         self._watcher = asyncio.ensure_future(self._watch())
@@ -126,6 +128,4 @@ class LiveCluster:
 
     async def _disconnect(self):
         self._watcher.cancel()
-        await asyncio.wait(
-            [asyncio.ensure_future(client.stop()) for client in (self._producer, self._consumer)], timeout=3
-        )
+        await asyncio.wait([asyncio.ensure_future(client.stop()) for client in self._clients], timeout=3)
