@@ -20,7 +20,7 @@ TOLERANCE = 1e-12
 class GossipRole:
     peers: tuple[str, ...]
     weights: tuple[float, ...]  # the node's own, then each peer's
-    radius: float  # the largest size of the weights' other eigenvalues
+    radius: float  # the weight matrix's largest absolute eigenvalue apart from 1, which sets the rate of convergence
     steps: int
     diameter: int
     nodes: int

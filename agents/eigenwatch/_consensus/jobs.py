@@ -68,7 +68,7 @@ def alongside(fast: Job[T], slow: Exchange[U], *, behind: bool) -> Job[tuple[T, 
     A cluster that is `behind` sends sums whole, since fewer rounds catch up faster. All nodes must agree on `behind`.
     """
     first, second = _Runner(fast), _Runner(job_of(slow))
-    summed: list[Array] = []  # the chunks of the slow job's present offer so far
+    summed: list[Array] = []  # the totals so far of the chunks of the slow job's current sum
     while isinstance(second.offer, Payload):
         if isinstance(first.offer, Signal):
             first.resume(Signal.ROUND_DUE)

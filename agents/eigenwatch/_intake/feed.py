@@ -53,7 +53,7 @@ class Feed:
         self._end: _EndMark | None = None
         self._last_arrival = -math.inf
         self._last_round_at = -math.inf  # when the latest round began that has also ended
-        self._last_stop = cursor  # of the latest record
+        self._last_stop = cursor  # where the latest record's slots ended
         self._last_time = (0, math.nan)  # the latest slot with a known time
         self.restart(cursor, members=1, finished=False)
 
@@ -63,18 +63,14 @@ class Feed:
         self._members = members
         self._others_reached: deque[tuple[float, int]] = deque()  # when other nodes had which slot
         self._overdue = cursor  # others have had the slots before this one for too long
-        self._count_unread()
+        self._count_backlog()
 
     @property
     def full(self) -> bool:
         """Whether to stop reading. At a hole it reads three times as far, as the missing record may come later."""
-        if self._unread < self._lookahead:
+        if self.backlog < self._lookahead:
             return False
-        return self._unread >= 3 * self._lookahead or next(self._inbox.since(self.cursor)).run.first <= self.cursor
-
-    @property
-    def backlog(self) -> int:
-        return self._unread
+        return self.backlog >= 3 * self._lookahead or next(self._inbox.since(self.cursor)).run.first <= self.cursor
 
     @property
     def resume_offset(self) -> int:
@@ -91,10 +87,10 @@ class Feed:
         if not self.finished:
             added = self._inbox.add(arrival, floor=self.cursor)
         if item.first < self.cursor and self._inbox.slots_held < self._capacity:
-            # Too late for now, but the cluster may yet go back to a checkpoint.
+            # These slots have been judged, but keep them: the cluster may go back to a checkpoint before them.
             past = item.between(item.first, min(item.stop, self.cursor))
             self._inbox.add(Arrival(past, offset, self.now), floor=self._floor)
-        self._unread += added
+        self.backlog += added
         self.late_records += not added
         self._drop_wrong_clock_slots(item)
         if self._end and item.stop > self._end.stop:
@@ -110,7 +106,7 @@ class Feed:
     def _discard_if_far(self, arrival: Arrival, slot: int) -> None:
         if arrival.run.first > slot + self._lookahead:
             self.late_records += self._inbox.discard_from(arrival.run.first)
-            self._count_unread()
+            self._count_backlog()
 
     def keep_from(self, slot: int) -> None:
         self._floor = max(self._floor, slot)
@@ -167,7 +163,7 @@ class Feed:
         return Batch.join(batches), np.concatenate(sums)
 
     def _taken(self, batch: Batch) -> Batch:
-        """A slot that was given up on gets its time from the last one that had any."""
+        """Count the agreed slots, and work out any missing time from the last known one and the slot length."""
         self.slots_taken += len(batch)
         self.filled_values += int(np.isnan(batch.values).sum())
         unknown = np.isnan(batch.times)
@@ -185,7 +181,7 @@ class Feed:
             if reached > (self._others_reached[-1][1] if self._others_reached else self.cursor):
                 self._others_reached.append((self.now, int(reached)))
             if self.full and (upcoming := next(self._inbox.since(self.cursor), None)):
-                # Its collector's clock is far ahead. These slots would block the topic, and any correction.
+                # Slots from a clock that is far ahead fill the inbox. Drop them, or correct ones could never be read.
                 self._discard_if_far(upcoming, reached)
         elif stuck and first == _NEVER:
             self.finished = bool(ended == self._members or 2 * long_ended > self._members)
@@ -196,27 +192,27 @@ class Feed:
         for arrival in self._inbox.since(self.cursor):
             if arrival.run.first >= cursor:
                 break
-            self._unread -= min(arrival.run.stop, cursor) - max(arrival.run.first, self.cursor)
+            self.backlog -= min(arrival.run.stop, cursor) - max(arrival.run.first, self.cursor)
         self.cursor = cursor
         while self._others_reached and self._others_reached[0][1] <= cursor:
             self._others_reached.popleft()
 
-    def _count_unread(self) -> None:
-        self._unread = sum(a.run.stop - max(a.run.first, self.cursor) for a in self._inbox.since(self.cursor))
+    def _count_backlog(self) -> None:
+        """The backlog is the slots that are held from the cursor on."""
+        self.backlog = sum(a.run.stop - max(a.run.first, self.cursor) for a in self._inbox.since(self.cursor))
 
     def _needs_round(self) -> bool:
         if self._offerable(1) > self.cursor:
             return True
         if self._others_reached:
             return self._is_late(self._others_reached[0][0], self.now)
-        # With nobody known to be ahead, the cluster may be waiting for this node's vote.
+        # No node is known to have later slots, so the others may need this node's vote to skip a gap or to end.
         return self._ended() or self._waited_at_gap()
 
     def _offerable(self, most: int) -> int:
         """Where the slots end that this node has, or has given up on."""
         certain = bool(self._others_reached) and (self._ended() or self._waited_at_gap())
-        # Silence may mean that this node is cut off from the broker. So lateness counts only up to the last round
-        # that got through.
+        # Count lateness only up to the last completed round: since then, this node may have been cut off from Kafka.
         while self._others_reached and (certain or self._is_late(self._others_reached[0][0], self._last_round_at)):
             self._overdue = self._others_reached.popleft()[1]
         return max(self._reach(most), self._overdue, self.cursor)

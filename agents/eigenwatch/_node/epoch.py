@@ -23,7 +23,7 @@ from eigenwatch._wire import results
 from eigenwatch._wire.members import CheckpointId
 from eigenwatch._wire.records import Outgoing
 
-_SLOTS_BETWEEN_SAVES = 5_000  # or a baseline's worth, since the input since the last two is kept in memory
+_SLOTS_BETWEEN_SAVES = 5_000  # this bounds memory, as a node keeps all input since its older checkpoint
 
 Steps = Generator[Turn | Signal, Any, None]
 
@@ -79,7 +79,7 @@ class Epoch:
         self._saved_cursor = start.cursor
         self._sent_alerts.note_members(self.part, len(self._parts), self._view.epoch, start.cursor, _last_time(state))
         if not start.epoch:
-            state, self._save_agreed = None, True  # all save as soon as they have learnt
+            state, self._save_agreed = None, True  # every node saves as soon as training ends, with no vote
         elif len(holders) < len(self.part) or start.members != cluster.mask(self.part):
             self._status.state = "regrouping"
             state = yield from regroup(
@@ -123,7 +123,7 @@ class Epoch:
         self._status.note(event)
         if isinstance(event, Alert):
             self._sent_alerts.publish(event)
-        elif not isinstance(event, Scores) or self._name == self._parts[0][0]:  # all have the same scores
+        elif not isinstance(event, Scores) or self._name == self._parts[0][0]:  # all score alike, so one sends
             self._send(results.encode(event, self._cluster.topics))
 
 

@@ -7,7 +7,7 @@ from eigenwatch._consensus.payload import Payload
 from eigenwatch._wire import links as wire
 from eigenwatch._wire.records import BadRecord, Outgoing, Record
 
-# A neighbour cannot be more than a payload or two ahead, so these bounds only ever stop strays.
+# A working neighbour is at most two payloads ahead. These bounds keep faulty messages from filling memory.
 _MAX_AHEAD = 4
 _MAX_PIECES = 1200
 
@@ -56,7 +56,7 @@ class Links:
         self.bytes_sent = 0
 
     def begin(self, epoch: int) -> None:
-        """A neighbour that learnt of the epoch sooner may have sent in it already."""
+        """Start an epoch. Payloads that a quicker neighbour has already sent in it are kept."""
         self._epoch = epoch
         self._sent = dict.fromkeys(self._sent, 0)
         for link in self._incoming.values():
@@ -72,7 +72,7 @@ class Links:
         expected = link.sequence if frame.epoch == self._epoch else 0
         if frame.sequence > expected + _MAX_AHEAD or frame.pieces > _MAX_PIECES:
             raise BadRecord("it is too far ahead of this link, or in too many pieces")
-        # Left-overs of an epoch that this node never joined must not crowd out those of a later one.
+        # Drop payloads of epochs that this node never joined, so that there is room for those of the newest.
         link.forget_between(self._epoch, frame.epoch)
         link.add(frame)
 

@@ -3,7 +3,7 @@
 Whoever drives it must:
 - give it what its state topic holds, and the latest epoch on the members topic;
 - then feed it the members topic from there on, its links from their ends, and its features from `first_offset`;
-- send what comes out in order, honouring barriers.
+- send what comes out in order, and wait for storage before and after each record that is marked as a barrier.
 """
 
 from eigenwatch._config.cluster import Cluster
@@ -13,7 +13,7 @@ from eigenwatch._intake.feed import Feed
 from eigenwatch._node.epoch import Epoch, Steps
 from eigenwatch._node.links import Links
 from eigenwatch._node.roll_call import RollCall, View
-from eigenwatch._node.sent_alerts import SentAlerts
+from eigenwatch._node.sent_alerts import SentAlerts, listed
 from eigenwatch._state.checkpoints import Checkpoints
 from eigenwatch._state.pieces import Pieces
 from eigenwatch._values.status import Status
@@ -40,7 +40,7 @@ class Node:
         self._links = Links(cluster, name)
         self._status = Status(name)
         epoch = max(epoch, *(checkpoint.epoch for checkpoint in self._checkpoints.ids))
-        self._links.begin(epoch + 1)  # neighbours may still be sending in the epoch that this node fell out of
+        self._links.begin(epoch + 1)  # skip what neighbours still send in the epoch that this node has left
         self._roll_call = RollCall(cluster, name, epoch, nonce, lambda: self._checkpoints.ids, self._announce)
         self._view: View | None = None  # the latest that this node has worked in
         self._epoch: Epoch | None = None
@@ -53,7 +53,7 @@ class Node:
 
     @property
     def topics(self) -> list[str]:
-        """All that it reads as it runs."""
+        """The topics that this node reads while it runs."""
         return [self.feature_topic, self._cluster.topics.members, *self._links.topics]
 
     @property
@@ -82,7 +82,7 @@ class Node:
         return status
 
     def status_record(self) -> Outgoing:
-        """A barrier if it says `finished`, which promises that the node's alerts are all stored."""
+        """A `finished` status is sent as a barrier, because readers take it to mean that all alerts are stored."""
         record = dump({"schema": 1, **vars(self.status)})
         return Outgoing(self._cluster.topics.status, record, self.name.encode(), self._status.state == "finished")
 
@@ -117,7 +117,7 @@ class Node:
         return self._advance(now)
 
     def _all_alive_at(self) -> float:
-        """Rounds end at least once a heartbeat while all is well. After a trace's end there are none to go by."""
+        """The latest time at which all peers may have been alive. Until a trace ends, each heartbeat has a round."""
         working = self._status.state != "finished"
         return self.progressed_at + self._cluster.settings.heartbeat if working else self._feed.now
 
@@ -136,7 +136,7 @@ class Node:
         return outgoing
 
     def _begin(self, view: View, now: float) -> None:
-        # If the same nodes answered and nothing was saved, the round was only slow. Wait longer, or it will recur.
+        # If the same nodes answered and nothing was saved, nobody failed: rounds are slow, so allow them more time.
         alike = self._view is not None and _incarnations(self._view) == _incarnations(view)
         futile = alike and self._epoch is not None and not self._epoch.saves
         self._backoff = min(2 * self._backoff, _MOST_BACKOFF) if futile else 1
@@ -169,7 +169,7 @@ class Node:
             if (payloads := self._links.take(turn.awaiting)) is None:
                 return False
             if not all(payload.fits(turn.payload) for payload in payloads):
-                self._status.bad_records += 1  # the nodes are out of step, and a new epoch puts them back
+                self._status.bad_records += 1  # the nodes are at different steps, so restart them in a new epoch
                 self._roll_call.call(now, now)
                 return False
             if turn.awaiting or not turn.to:
@@ -184,19 +184,18 @@ class Node:
         return isinstance(self._awaited, Turn)
 
     def _announce(self, message: members.Present | members.Close) -> None:
-        """A barrier, since a Present promises that the checkpoints it lists are stored."""
+        """Send it as a barrier, because other nodes rely on the checkpoints that a Present lists being stored."""
         self._outbox.append(Outgoing(self._cluster.topics.members, members.encode(message), self.name.encode(), True))
 
 
 def _other_releases(view: View) -> str | None:
-    """Sums of two protocols do not fit together. As all answer the roll calls, nobody goes on without the rest."""
+    """Why this view cannot work, if it mixes protocols. Waiting nodes still answer roll calls, so none is dropped."""
     others = sorted(node for node, present in view.present.items() if present.protocol != members.PROTOCOL)
     if not others:
         return None
-    names = ", ".join(others[:10]) + f" and {len(others) - 10} more" * (len(others) > 10)
     return (
-        f"the worker of {names} runs another release (protocol {view.present[others[0]].protocol}; this one speaks "
-        f"{members.PROTOCOL}). Nothing is judged or lost until all workers run the same"
+        f"the worker of {listed(others)} runs another release (protocol {view.present[others[0]].protocol}; this one "
+        f"speaks {members.PROTOCOL}). Nothing is judged or lost until all workers run the same"
     )
 
 

@@ -31,21 +31,21 @@ def regroup(
     """`own` is from the chosen checkpoint if this node is a `holder`, and otherwise from its own newest."""
     if not holder:
         settings = monitor.detector.settings
-        feed.keep_from(feed.cursor - 2 * settings.train - history_length(settings))  # as far as baselines usually reach
+        feed.keep_from(feed.cursor - 2 * settings.train - history_length(settings))  # enough to rebuild most baselines
     summary = yield from job_of(_broadcast(_summary(own) if sender and own else None))
     if not holder:
         yield from feed.catch_up()
     sources = [own.baseline.whole(), own.history] if own else []
     baseline, history = (_find(np.cumsum(summary[name]), sources, feed) for name in ("baseline", "history"))
     if own is not None:
-        # Values from before the absence keep a feature's range right, where the collector was away too.
+        # If the collector was away too, fill its gap from the old baseline, so that each feature keeps its scale.
         baseline = own.baseline.patched(baseline)
     state = yield from job_of(learn(monitor.detector, baseline, history, feed.cursor))
     state.unanalysed, state.baseline.until_accepted = summary["unanalysed"], summary["until_accepted"]
     if summary["incident"] is not None:
         start, last, score, esd, theta_max = summary["incident"]
         held = own.incidents.open if own and holder else None
-        # If any node has resolved it since the checkpoint, it is over. Kept open, it would hide later alarms.
+        # Drop the incident if any node has resolved it since the checkpoint, or new alarms would join a closed one.
         (resolved,) = (yield Payload(np.array([float(held is not None and held.worst[0].incident not in firing)]))).sums
         if not round(resolved):
             _adopt(monitor.reporter, state, held or Incident(start, last), score, Separation(esd, theta_max, ()))
@@ -63,7 +63,7 @@ def _adopt(reporter: Reporter, state: MonitorState, incident: Incident, score: f
 
 
 def _summary(state: MonitorState) -> dict[str, Any]:
-    """What all nodes know alike. It holds no feature's values."""
+    """The part of the state that is the same at every node. It holds no feature's values, so it may be sent."""
     incident = state.incidents.open
     return {
         "baseline": np.diff(state.baseline.whole().slots, prepend=0),

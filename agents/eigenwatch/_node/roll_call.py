@@ -48,7 +48,7 @@ class RollCall:
         self._unheard_since: float | None = None  # when it sent a Present that has not come back yet
         self._heard_at = 0.0
         self._present: dict[str, Present] | None = None  # the answers so far, while a roll call is open
-        self._silent_since: dict[str, float] | None = None  # of the nodes that are still expected
+        self._silent_since: dict[str, float] | None = None  # when each awaited node was last known alive
         self._earliest_close: float | None = None
 
     def call(self, now: float, all_alive_at: float) -> None:
@@ -81,7 +81,7 @@ class RollCall:
             return
         timeout = self._cluster.settings.node_timeout
         due = max([self._earliest_close, *(since + timeout for since in (self._silent_since or {}).values())])
-        # The first to answer repeats itself sooner, which spares the rest.
+        # Any record shows that the broker works, so the first node repeats sooner and the rest need not repeat.
         repeat_after = timeout / (16 if next(iter(self._present)) == self._name else 8)
         if self._heard_at >= due:
             self._earliest_close = None

@@ -22,6 +22,10 @@ _MOST_NAMED = 10
 _MOST_ENDS = 200
 
 
+def listed(nodes: Sequence[str]) -> str:
+    return ", ".join(nodes[:_MOST_NAMED]) + f" and {len(nodes) - _MOST_NAMED} more" * (len(nodes) > _MOST_NAMED)
+
+
 class SentAlerts:
     def __init__(self, cluster: Cluster, node: str, pieces: Pieces, send: Callable[[Iterable[Outgoing]], None]) -> None:
         self._cluster = cluster
@@ -49,7 +53,7 @@ class SentAlerts:
             self._save_and_send(alert)
 
     def reconcile(self, incidents: Iterable[Incident], settled: float, cursor: int, time: float | None) -> None:
-        """Only these are open. Withdraw any other that fired before slot `settled`."""
+        """Withdraw each firing alert that is not among the open `incidents`, if it began before slot `settled`."""
         still_open = {self._as_sent(incident.worst[0], incident.last + 1).incident for incident in incidents}
         for alert in list(self._open.values()):
             if not alert.missing_nodes and alert.incident not in still_open and alert.start_slot < settled:
@@ -63,9 +67,6 @@ class SentAlerts:
             if alert.missing_nodes != missing:
                 self._resolve(alert, cursor, time)
         if missing and all(alert.missing_nodes != missing for alert in earlier):
-            names = ", ".join(missing[:_MOST_NAMED]) + f" and {len(missing) - _MOST_NAMED} more" * (
-                len(missing) > _MOST_NAMED
-            )
             split = f"; the graph is split into {parts} parts, and this one has {len(part)} of its nodes" * (parts > 1)
             self.publish(
                 Alert(
@@ -75,7 +76,7 @@ class SentAlerts:
                     start_slot=max(cursor, 0),
                     time=time,
                     missing_nodes=missing,
-                    detail=f"going on without {names}{split}",
+                    detail=f"going on without {listed(missing)}{split}",
                 )
             )
 
@@ -86,7 +87,7 @@ class SentAlerts:
         """
         sent = alert
         while (end := self._ends.get(sent.incident, stop)) < stop:
-            self._ends[sent.incident] = self._ends.pop(sent.incident)  # moved to the end: the oldest are dropped
+            self._ends[sent.incident] = self._ends.pop(sent.incident)  # move it last, since the first are evicted
             sent = replace(alert, incident=f"{alert.incident}-from-{end}", start_slot=end)
         if sent is not alert and sent.incident not in self._open:
             self.publish(replace(sent, state="firing", end_slot=None))

@@ -25,7 +25,7 @@ from eigenwatch._subspace.spectrum import (
 )
 from eigenwatch._values.arrays import Array, Flags
 
-_GUARD = 3  # vectors refined beyond those needed: they widen the gap that sets the speed
+_GUARD = 3  # extra vectors to refine: convergence is faster with a wider eigenvalue gap to the first one left out
 _KEPT = 48  # vectors left when the basis is cut back, which happens past twice as many
 _NEGLIGIBLE = 1e-13  # of the total variance
 _DEPENDENT = 1e-7  # squared length that a unit vector must have outside the basis to be added
@@ -33,7 +33,7 @@ _DEPENDENT = 1e-7  # squared length that a unit vector must have outside the bas
 
 @dataclass(frozen=True)
 class _Ritz:
-    variances: Array  # all of them, where the spectrum stops at the rank
+    variances: Array  # one for each basis vector, while `spectrum` holds only those within the rank
     rotation: Array
     projections: Array  # centred, on the basis before its rotation
     spectrum: Spectrum
@@ -112,7 +112,7 @@ class BlockSolver:
         return settled
 
     def _allowed_residuals(self, variances: Array) -> Array:
-        """A vector's error is about its residual over the gap to the next. Ties get a floor, or never settle."""
+        """A vector's error is about its residual over its eigenvalue gap. The gap has a floor, so that ties settle."""
         gaps = variances - np.append(variances[1:], 0.0)
         allowed: Array = self._tolerance * np.maximum(gaps, 1e-3 * variances) + 1e-14 * variances.max(initial=0.0)
         return allowed
@@ -144,7 +144,7 @@ def _freedom(slots: Array) -> int:
 
 
 def _unmoved(before: Spectrum, after: Spectrum, count: int) -> Flags:
-    """A settled vector loses its place when the larger basis shows a stronger one."""
+    """Which vectors kept their variance. A larger basis can reveal a stronger vector, which shifts the rest down."""
     now = np.append(after.variances, np.zeros(count))[:count]
     unmoved: Flags = np.abs(now - before.variances[:count]) <= 1e-6 * now
     return unmoved

@@ -10,7 +10,7 @@ from eigenwatch._subspace.exchange import Exchange, run_alone, sum_all
 from eigenwatch._subspace.spectrum import RANK_CUTOFF, Needed, Spectrum, centre, no_components, shared_noise
 from eigenwatch._values.arrays import Array
 
-_NUDGE = 1e-4  # keeps a warm start from resting on an eigenvector that is no longer the first
+_NUDGE = 1e-4  # noise added to a warm start, which could otherwise stay on an eigenvector that is no longer the first
 
 
 class Covariance(Protocol):

@@ -10,7 +10,7 @@ import numpy as np
 P = ParamSpec("P")
 T = TypeVar("T")
 
-_REMEMBERED = 3  # calls; the nodes of a worker are never further apart than that
+_REMEMBERED = 3  # calls, which is enough because a worker's nodes are never further apart than that
 
 
 def shared(function: Callable[P, T]) -> Callable[P, T]:

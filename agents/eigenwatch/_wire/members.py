@@ -51,7 +51,7 @@ def encode(message: Present | Close) -> bytes:
     return dump(record)
 
 
-@lru_cache(maxsize=16)  # every node of a worker gets the same record
+@lru_cache(maxsize=16)  # all nodes of a worker get the same record, so decode it once
 def decode(key: bytes | None, value: bytes) -> Present | Close:
     record = load(value)
     epoch, node, fingerprint = (record.get(name) for name in ("epoch", "node", "fingerprint"))

@@ -47,7 +47,7 @@ def _scores(scores: Scores, rows: slice) -> bytes:
 
 
 def _rounded(value: Any, key: str = "") -> Any:
-    """The last digits depend on the order of a sum, and mean nothing. What was observed stays exact."""
+    """Round computed numbers, whose last digits depend on the order of a sum. Observed values stay exact."""
     if isinstance(value, FeatureShare | MovedComponent):
         return _rounded(vars(value))
     if isinstance(value, dict):

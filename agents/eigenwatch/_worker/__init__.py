@@ -1,1 +1,1 @@
-"""The Faust app and its Kafka clients: the only part with I/O or a clock."""
+"""The Faust app that hosts nodes, with its health checks and metrics."""

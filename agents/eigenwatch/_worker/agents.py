@@ -37,10 +37,10 @@ class Bus(Protocol):
         """Queue a record. Gives what to await to know that it is stored."""
 
     def report_log_end(self, node: Node) -> None:
-        """Now and then: tell the node how far its feature topic reaches."""
+        """Tell the node how far its feature topic reaches. This is called on every tick."""
 
     def pause_or_resume(self, node: Node) -> None:
-        """The node has taken a step, and may want more or less input."""
+        """Pause or resume the node's input, as it now needs. This is called after each of its steps."""
 
 
 class _AgentsOnly(BootStrategy):
@@ -83,7 +83,7 @@ class _NodeAgent:
         now = time.monotonic()
         self._bus.report_log_end(self.node)
         self._post(self.node.tick(now))
-        # Only into an empty queue, or these would pile up while the broker is away.
+        # Queue a status only when nothing else waits, or statuses would pile up while the broker is down.
         if now - self._status_at >= _STATUS_EVERY and self._outbox.empty():
             self._status_at = now
             self._post([self.node.status_record()])
@@ -94,7 +94,7 @@ class _NodeAgent:
         self._bus.pause_or_resume(self.node)
 
     async def deliver(self) -> None:
-        """Send the node's records in order, honouring barriers."""
+        """Send the node's records in order. Wait for storage before and after each barrier."""
         unstored: dict[str, asyncio.Future[object]] = {}  # each topic's last record; topics keep their order
         while True:
             for record in await self._outbox.get():
@@ -104,7 +104,7 @@ class _NodeAgent:
                 if (stored := await self._bus.send(record)) is None:
                     continue
                 if (earlier := unstored.get(record.topic)) is not None and earlier.done():
-                    earlier.result()  # a refusal must not be passed over
+                    earlier.result()  # raises if the broker refused the earlier record
                 unstored[record.topic] = asyncio.ensure_future(stored)
                 if record.barrier:
                     await stored
@@ -151,7 +151,7 @@ async def _tick(agents: Sequence[_NodeAgent]) -> None:
 
 
 def _log_changes(agents: Sequence[_NodeAgent], shown: set[str]) -> None:
-    """A line when the worker's nodes come to a new state, not a line for each node."""
+    """Log each new state once for the whole worker, since its nodes usually change together."""
     lines = {_state_line(agent.node.status) for agent in agents}
     for line in sorted(lines - shown):
         log.info(line)

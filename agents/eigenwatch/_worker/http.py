@@ -44,7 +44,7 @@ class Health:
         return [node for node, (_, since) in self._marks.items() if now - since > self._timeout_seconds]
 
     def waiting(self) -> list[str]:
-        """A wait for another release does not count, since a rolling update goes on only once this one is ready."""
+        """Nodes that wait for another release count as ready, or a rolling update would stop at its first worker."""
         return [node.name for node in self._nodes if node.status.state == "waiting" and not node.status.waiting_for]
 
     async def watch(self) -> None:

@@ -34,7 +34,7 @@ class MemoryBus:
     async def send(self, record: Outgoing) -> None:
         if record.topic in self._has_room:
             await self._has_room[record.topic].wait()
-            await asyncio.sleep(0)  # lets the agents keep up, so that being full shows in time
+            await asyncio.sleep(0)  # let the agent run, so that a full node pauses the sender before the next record
         stored = Record(record.topic, self._offsets[record.topic], record.value, record.key)
         self._offsets[record.topic] += 1
         if record.topic not in self._readers:

@@ -30,7 +30,7 @@ async def serve(cluster: Cluster, broker: kafka.Broker, names: Sequence[str], ht
         kafka.consumers(broker, node_topics.read_together(cluster, names), fetch_max_bytes=_FETCH_BYTES) as consumers,
         kafka.producer(broker, node_topics.written(cluster, names)) as producer,
     ):
-        # The links' ends are taken before any node says Present, so nothing of the coming epoch is passed over.
+        # Find the link topics' ends before any node says Present, so that no message of the new epoch is skipped.
         positions: dict[str, int] = {}
         for consumer in consumers:
             positions |= await kafka.end_offsets(consumer, [place.topic for place in consumer.assignment()])
@@ -42,7 +42,7 @@ async def serve(cluster: Cluster, broker: kafka.Broker, names: Sequence[str], ht
             for place in consumer.assignment():
                 consumer.seek(place, positions[place.topic])
         async with serving(cluster, nodes, http), hosting(nodes, KafkaBus(consumers, producer)) as failure:
-            gc.freeze()  # or each full collection would walk the libraries, and hold up a round
+            gc.freeze()  # keep start-up objects out of garbage collection, whose pauses would delay rounds
             log.info("hosting %d of the %d nodes of cluster %s", len(nodes), len(cluster.nodes), cluster.name)
             await failure
 
