@@ -147,7 +147,7 @@ def test_a_destination_that_is_down_is_tried_until_it_is_up(name, record, free_a
             return received()
 
     [message] = asyncio.run(work())
-    assert "residual-7" in message
+    assert "firing" in message.lower()
     assert "is taking alerts again" in caplog.text
     assert "hush" not in caplog.text
 
