@@ -77,6 +77,14 @@ def test_swapped_components_raise_a_structure_alert_that_names_them(settings):
     assert sum(bool(alerts(seed, False)) for seed in range(20)) <= 1
 
 
+def test_a_flood_that_reorders_the_components_is_no_structure_incident_as_well():
+    data = spoofed(0, False)
+    data[3000:3200] += 150 * np.linalg.svd(data[:2400], full_matrices=False)[2][5]
+    incidents = watch(data, train=2400).incidents
+    assert covering(incidents, 3000, 3200)
+    assert not [one for one in incidents if one.kind == "structure"]
+
+
 def test_a_lasting_swap_is_one_incident_and_is_accepted_in_the_end():
     data = spoofed(0, True)
     data = np.vstack([data, *[data[2400:][np.random.default_rng(seed).permutation(2400)] for seed in range(3)]])
