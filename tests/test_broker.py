@@ -167,8 +167,8 @@ def test_fetches_at_the_same_time_run_maven_once(own_cache, tmp_path):
     assert runs.read_text() == "run\n"
 
 
-@pytest.mark.parametrize(("ci", "outcome"), [("", "3 skipped"), ("true", "1 failed, 1 skipped, 1 error")])
-def test_in_ci_only_absent_data_may_skip(tmp_path, ci, outcome):
+@pytest.mark.parametrize(("ci", "outcome"), [("", "3 skipped"), ("true", "1 failed, 2 errors")])
+def test_in_ci_no_test_may_skip(tmp_path, ci, outcome):
     tests = tmp_path / "checkout" / "tests"
     tests.mkdir(parents=True)
     (tests / "conftest.py").write_text(Path(__file__).with_name("conftest.py").read_text())

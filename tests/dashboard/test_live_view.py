@@ -134,3 +134,4 @@ def test_a_name_cannot_steer_the_terminal():
     view = live_view_of([]).view(NOW)["live"]
     view["nodes"][0]["node"] = "\x1b[2J"
     assert status_table(view).splitlines()[1].startswith("\\x1b[2J  unheard")
+    assert "Waiting: n1 is old." in status_table(view | {"nodes": [view["nodes"][0] | {"waiting_for": "n1 is old"}]})

@@ -18,10 +18,6 @@ class Batch:
     values: Array  # slots × own features; NaN where missing
 
     @staticmethod
-    def empty(features: int) -> "Batch":
-        return Batch(np.zeros(0, dtype=np.int64), np.zeros(0), np.zeros((0, features)))
-
-    @staticmethod
     def join(batches: Sequence["Batch"]) -> "Batch":
         return Batch(
             np.concatenate([batch.slots for batch in batches]),

@@ -20,7 +20,8 @@ def status_table(view: Mapping[str, Any]) -> str:
         )
         for row in rows
     ]
-    return "\n".join([*lines, "", _summary(view)])
+    reasons = {f"Waiting: {printable(str(why))}." for node in view["nodes"] if (why := node.get("waiting_for"))}
+    return "\n".join([*lines, "", _summary(view), *sorted(reasons)])
 
 
 def _row(node: Mapping[str, Any]) -> tuple[str, ...]:
