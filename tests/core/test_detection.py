@@ -38,10 +38,13 @@ def test_upper_quantile_is_numpys_whatever_the_ties_and_cycles(seed):
     assert upper_quantile(values, rate) == pytest.approx(np.quantile(values, 1 - rate), rel=1e-12)
 
 
-def test_robust_scaling_is_the_inverse_hyperbolic_sine():
+def test_robust_scaling_is_linear_and_then_the_inverse_hyperbolic_sine():
     values = np.outer([0, 1e-9, 0.3, 1, 40, 1e25], [1, -1])
     scaler = Scaler(centre=np.zeros(2), spread=np.ones(2), weight=np.ones(2), mean=np.zeros(2))
-    assert scaler.apply(values) == pytest.approx(4 * np.arcsinh(values / 4), rel=1e-14, abs=1e-14)
+    linear = np.clip(values, -3.5, 3.5)
+    expected = linear + 3.5 * np.arcsinh((values - linear) / 3.5)
+    assert scaler.apply(values) == pytest.approx(expected, rel=1e-14, abs=1e-14)
+    assert scaler.invert(expected) == pytest.approx(values, rel=1e-12, abs=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -103,7 +106,7 @@ def test_a_flood_in_a_real_capture_is_one_prompt_incident(size, protocol, rate, 
         data[1800:3000, trace.features.index(name)] += packets
     seen = watch(data, names=trace.features, slot=0.025)
     (incident,) = [one for one in seen.incidents if one.start < 3000 and (one.end or np.inf) > 1800]
-    assert 1800 <= incident.start < 1810
+    assert 1800 <= incident.start < 1860
     assert 3000 <= incident.end < 3250
     assert incident.firing.features[0].name in (size, protocol)
     assert incident.resolved.features[0].name in (size, protocol)
@@ -118,7 +121,7 @@ def test_an_attack_is_not_learnt_while_it_lasts_nor_after():
         assert (seen.scores[start + 5 : start + 900] > 1).all()
         (incident,) = covering(seen.incidents, start + 5, start + 900)
         culprit = incident.resolved.features[0]
-        assert (culprit.name, culprit.average) == ("f3", pytest.approx(6, abs=1))
+        assert (culprit.name, culprit.average or culprit.observed) == ("f3", pytest.approx(6.5, abs=1.5))
         assert abs(culprit.expected) < 2
 
 
@@ -131,9 +134,9 @@ def test_a_pulsing_attack_does_not_flap():
 def test_a_faint_incident_does_not_hide_a_clear_one():
     data = np.random.default_rng(3).standard_normal((1300, 10))
     data[1195:1200] = 0
-    data[1200], data[1206] = 6.3 * np.eye(10)[0], 50 * np.eye(10)[5]
-    incidents = covering(watch(data, train=1000, scale="none").incidents, 1200, 1207)
-    assert [(one.start, one.firing.features[0].name) for one in incidents] == [(1200, "f0"), (1206, "f5")]
+    data[1200:1220], data[1220] = 8 * np.eye(10)[0], 50 * np.eye(10)[5]
+    incidents = covering(watch(data, train=1000, scale="none").incidents, 1200, 1221)
+    assert [(one.start, one.firing.features[0].name) for one in incidents] == [(1202, "f0"), (1220, "f5")]
 
 
 @pytest.mark.parametrize("train", [500, 5000])

@@ -9,9 +9,11 @@ from eigenwatch._config.cluster import Cluster
 from eigenwatch._config.settings import DETECTORS
 from eigenwatch._detect.detectors import make_detector
 from eigenwatch._detect.structure import StructureTest
+from eigenwatch._monitor.anomaly import Anomaly
 from eigenwatch._monitor.baseline import Baseline
 from eigenwatch._monitor.learning import learn
 from eigenwatch._monitor.reporter import Incident
+from eigenwatch._monitor.rhythm import Episode, Expectation
 from eigenwatch._state import schema
 from eigenwatch._state.checkpoints import Checkpoints, choose
 from eigenwatch._state.documents import pack, unpack
@@ -47,7 +49,10 @@ def full_state(cluster):
     slots = Batch(np.arange(200), np.full(200, np.nan), traffic(slots=200))
     state = run_alone(learn(make_detector(cluster.settings, 6), slots, slots[-50:], 200))
     state.windows.successor, state.separation = state.model, Separation(2, 40.0, (10.0, 40.0, 5.0))
-    state.incidents.open = state.windows.open = state.missing.open = Incident(7, 9, [replace(ALERT)])
+    state.windows.open = state.missing.open = incident = Incident(7, 9, [replace(ALERT)])
+    episode = Episode.of(slots[7:10], state.model.scaler)
+    state.incidents.open = Anomaly(incident, episode, 2.5, True, Expectation(np.ones((2, 6)), 40))
+    state.incidents.episodes, state.baseline.former = [episode], [slots[:20]]
     return state
 
 
@@ -118,7 +123,7 @@ def test_the_latest_slots_of_a_rolling_baseline_are_saved():
     state = full_state(cluster)
     state.baseline.newer.append(Batch(np.arange(200, 210), np.zeros(10), np.ones((10, 6))))
     restored = Checkpoints(cluster, "n0", save(cluster, state)).go_on_from(CheckpointId(200, 1, 1)).state()
-    assert restored.baseline.whole().slots.tolist() == list(range(10, 210))
+    assert restored.baseline.whole().slots.tolist() == list(range(210))
 
 
 def test_a_setting_that_saved_state_lacks_takes_its_default(monkeypatch):

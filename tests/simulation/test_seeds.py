@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from eigenwatch._monitor import reporter
-from eigenwatch._monitor.incidents import SlotIncidents
+from eigenwatch._monitor.incidents import IncidentTracker
 from eigenwatch._node.links import _Incoming
 from eigenwatch._node.roll_call import RollCall
 from eigenwatch._node.sent_alerts import SentAlerts
@@ -57,7 +57,7 @@ def publish_nan(patch):
 
 
 def raise_no_alert(patch):
-    patch.setattr(SlotIncidents, "update", lambda self, verdicts, *_: np.zeros(len(verdicts.score), bool))
+    patch.setattr(IncidentTracker, "_fire", lambda *_, **__: None)
 
 
 def keep_every_payload(patch):

@@ -82,6 +82,23 @@ class Settings:
     node_timeout: float = _setting(
         parse_duration, "TIME", "How long the others wait for a silent node.", 60.0, scope=Scope.LOCAL
     )
+    incidents_per_day: float = _setting(
+        between(0, 100_000),
+        "COUNT",
+        "How many false incidents a day of normal traffic may bring.",
+        1.0,
+        scope=Scope.AGREED,
+        since=2,
+    )
+
+    @property
+    def slots_per_day(self) -> float:
+        """Where a trace has no times, a slot counts as a minute."""
+        return 86400 / (self.slot or 60)
+
+    @property
+    def incidents_per_slot(self) -> float:
+        return max(self.incidents_per_day / self.slots_per_day, 1e-14)
 
     @property
     def first_slot(self) -> int:

@@ -6,17 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from eigenwatch._config.settings import Settings
-from eigenwatch._detect.scaling import Scaler, deviations_of, fit_scaler
+from eigenwatch._detect.scaling import Scaler
 from eigenwatch._detect.structure import StructureTest
 from eigenwatch._detect.verdicts import Judge
-from eigenwatch._subspace.esd import principal_components
 from eigenwatch._subspace.exchange import Exchange
-from eigenwatch._subspace.spectrum import Spectrum
 from eigenwatch._values.arrays import Array
 
 Parameters = dict[str, Array]  # saved under these keys, so changing one needs a migration
 
-RECENT_SLOTS = 256  # how much of the past a judge is given
+RECENT_SLOTS = 256  # the past that moving averages and open incidents look back on
 
 
 @dataclass(frozen=True)
@@ -28,41 +26,43 @@ class Model:
     structure: StructureTest | None
 
 
+@dataclass(frozen=True)
+class Calibration:
+    """A row for each slot, as in `Verdicts`."""
+
+    distances: Array
+    levels: Array
+
+
 class Detector(ABC):
     """It keeps nothing between calls: all that it learns is in the model, which is saved."""
 
     waits_for_window = False  # a slot is judged only once the window that it completes has been solved
     approximate = False  # components within the noise need not converge
+    keeps_rhythm_out = False  # a nightly burst in the first baseline is remembered by its time, not learnt
+    least_baseline = 2  # slots that a rolling baseline grows to, if `train` is less
 
     def __init__(self, settings: Settings, features: int) -> None:
         """`features` counts those of all the nodes that take part."""
         self.settings, self.features = settings, features
         self.largest_dimension = min(settings.max_dimension, features - 1)
 
-    def fit(self, baseline: Array, warm: Array | None = None) -> Exchange[tuple[Model, Array]]:
-        """Also gives the baseline, scaled. `warm` is where the solver starts."""
-        scaler, data = yield from fit_scaler(self.settings.scale, baseline)
-        normal = yield from principal_components(
-            data, self.components_needed, self.settings.solver, warm, bounded=self.approximate
-        )
-        parameters, structure = yield from self.fit_parameters(data, normal)
-        return Model(scaler, normal.rows, deviations_of(baseline), parameters, structure), data
-
-    def components_needed(self, found: Spectrum) -> int:
-        return self.largest_dimension
+    @abstractmethod
+    def fit(self, baseline: Array, warm: Array | None = None) -> Exchange[Model]:
+        """`warm` is where the solver starts."""
 
     @abstractmethod
-    def fit_parameters(self, data: Array, normal: Spectrum) -> Exchange[tuple[Parameters, StructureTest | None]]:
-        """From the scaled baseline and its components."""
+    def calibrate(self, model: Model, baseline: Array) -> Exchange[Calibration]:
+        """How the baseline's own slots would have been judged."""
 
-    def calibrate(self, model: Model, data: Array) -> Exchange[Array]:
-        """The distances of the scaled baseline's slots, for a detector whose thresholds follow the traffic."""
+    def averages_after(self, model: Model, recent: Array) -> Exchange[Parameters]:
+        """What a judge would have made of these values, for a detector that looks at more than one slot."""
         yield from ()
-        return np.zeros((0, 0))
+        return {}
 
     @abstractmethod
-    def judge(self, model: Model, recent: Array, distances: Array) -> Judge:
-        """For the slots that follow the values in `recent`. `distances` are those of slots taken as normal."""
+    def judge(self, model: Model, distances: Array, averages: Parameters, rotated: bool) -> Judge:
+        """For one hop. `distances` are those of the latest normal slots. `rotated`: a structure incident is open."""
 
     def imputation_weights(self, model: Model) -> Array:
         """k × k: how far a slot's coordinates on the first k components predict a missing value."""

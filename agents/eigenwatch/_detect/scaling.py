@@ -10,10 +10,11 @@ from eigenwatch._values.arrays import Array
 
 _IN_CACHE = 16_000  # values that are scaled at a time
 _LARGEST = 1e30  # the solver takes fourth powers
-_KNEE = 4.0  # spreads from the median at which `robust` turns from linear to logarithmic
+_KNEE = 3.5  # spreads from the median at which `robust` turns from linear to logarithmic
 _DECILE_SPAN = 2.56  # from the first to the ninth decile of a Gaussian, in standard deviations
 _ALIKE = 0.4  # scatter of the spreads' logarithms up to which features count as being of one size
 _SMALLEST_MOVE = 0.5  # the least spread of a feature, as a part of its smallest move
+_ROUNDING = 0.3  # the standard deviation of rounding to whole numbers
 _CONSTANT_SPREAD = 0.01  # a feature that never moved has no spread, and any real move must stand out
 
 
@@ -43,18 +44,21 @@ class Scaler:
 
     def invert(self, scaled: Array) -> Array:
         if self.weight is not None:
-            scaled = _KNEE * np.sinh(np.clip((scaled + self.mean) / self.weight / _KNEE, -100, 100))
+            knees = np.clip((scaled + self.mean) / self.weight / _KNEE, -100, 100)
+            linear = np.clip(knees, -1, 1)
+            scaled = _KNEE * (linear + np.sinh(knees - linear))
         # A constant feature is expected at exactly its level, whatever rounding has left in its components.
         return self.centre + np.where(np.abs(scaled) < 1e-9, 0.0, scaled) * self.spread
 
 
 def _compress(values: Array) -> None:
-    """The inverse hyperbolic sine, in place. numpy's own takes over twice as long."""
-    sizes = values * values
-    sizes += 1
-    np.sqrt(sizes, out=sizes)
-    sizes += np.abs(values)
-    np.copysign(np.log(sizes, out=sizes), values, out=values)
+    """In place: unchanged up to ±1, and the inverse hyperbolic sine of what lies beyond.
+
+    Any curvature among ordinary values would show as noise in the directions in which they hardly vary.
+    """
+    beyond = np.abs(values) > 1
+    large = values[beyond]
+    values[beyond] = np.copysign(1 + np.arcsinh(np.abs(large) - 1), large)
 
 
 def fit_scaler(kind: str, baseline: Array) -> Exchange[tuple[Scaler, Array]]:
@@ -71,7 +75,7 @@ def fit_scaler(kind: str, baseline: Array) -> Exchange[tuple[Scaler, Array]]:
     fractional = sum(bool((column != np.rint(column)).any()) for column in columns)
     count, fractional, total, squares = yield np.array([len(sizes), fractional, sizes.sum(), sizes @ sizes])
     weight = np.where(varying, _weights(spread, total / max(count, 1), squares / max(count, 1)), 1.0)
-    if fractional < 0.5 < count:
+    if fractional < 0.5:
         spread = np.maximum(spread, _SMALLEST_MOVE)  # these are counts, so even a constant one would move by 1
     scaler = Scaler(centre, spread, weight, np.zeros(len(columns)))
     known = np.maximum([len(column) for column in columns], 1)
@@ -112,3 +116,12 @@ def deviations_of(values: Array) -> Array:
     if not np.isnan(values).any():
         return values.std(axis=0)
     return np.ma.masked_invalid(values).std(axis=0).filled(np.nan)
+
+
+def least_variance(scaler: Scaler, baseline: Array) -> float:
+    """Summed over this node's features that are counts: the scaled variance that rounding alone would give them.
+
+    On an idle link nothing varies, and without this floor one packet would be infinitely unusual.
+    """
+    counts = ~(np.abs(baseline - np.rint(baseline)) > 0).any(axis=0) & (scaler.spread >= _SMALLEST_MOVE)
+    return float(np.sum(counts * (_ROUNDING / scaler.spread * (1 if scaler.weight is None else scaler.weight)) ** 2))

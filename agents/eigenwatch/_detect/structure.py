@@ -9,14 +9,14 @@ with gaps as logarithms of ratios. For independent Gaussian slots this is about 
 Real traffic wanders far more, so each k's limit also clears whatever the baseline's own windows show.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from eigenwatch._subspace.angles import angle_curve
 from eigenwatch._subspace.sharing import shared
-from eigenwatch._subspace.spectrum import RANK_CUTOFF, centre
-from eigenwatch._values.arrays import Array
+from eigenwatch._subspace.spectrum import RANK_CUTOFF, Spectrum, centre
+from eigenwatch._values.arrays import Array, Integers
 
 _LEAST_ANGLE = 45.0  # degrees: past this, a component has more in common with another than with itself
 _INSIDE = 0.75  # of a component's squared length
@@ -24,6 +24,9 @@ _LEAST_STRENGTH = 4.5
 _CHANCE = 3.0
 _HEADROOM = 2.0  # over the strongest of the baseline's own windows
 _CLEAR_GAP = 1.0  # standard errors: past the last such gap there is only noise to compare
+_STEADY_GAP = 3.0  # standard errors: at such a gap, chance turns a window by about 10°
+_STEADY_ANGLE = 40.0  # degrees, between each quarter of the baseline and the rest
+_CLEAR_TURN = 0.8  # of the limit
 _OWN_WINDOWS = 24
 
 
@@ -42,17 +45,18 @@ class StructureTest:
     variances: Array  # the baseline's
     slots: int
     limits: Array  # for k = 1, 2, ... as far as is watched
+    dimensions: Integers  # the k at which a window of normal traffic agrees with the baseline
 
     @staticmethod
     @shared
-    def fit(coordinates: Array, variances: Array, mean_variance: float, window: int) -> "StructureTest":
+    def fit(coordinates: Array, variances: Array, signal: int, window: int) -> "StructureTest":
+        """`signal` counts the components that stand above the noise."""
         slots = len(coordinates)
-        # Only components that hold more than an average feature's variance: the weak ones drift all the time.
-        strong = variances[:-1] >= mean_variance
-        clear = np.flatnonzero(strong & (_gaps(variances) >= _CLEAR_GAP * _standard_error(slots, window)))
-        watched = clear[-1] + 1 if len(clear) else 0
+        gaps = _gaps(variances)[:signal] / _standard_error(slots, window)
+        watched = clear[-1] + 1 if len(clear := np.flatnonzero(gaps >= _CLEAR_GAP)) else min(len(gaps), 1)
         doubt = _overdispersion(coordinates[:, : watched + 1] ** 2 / variances[: watched + 1])
-        test = StructureTest(variances, slots, _LEAST_STRENGTH * np.maximum(doubt[:-1], doubt[1:]))
+        doubt = np.maximum(doubt[:-1], doubt[1:])
+        test = StructureTest(variances, slots, _LEAST_STRENGTH * doubt, np.zeros(0, np.int64))
         length = max(min(window, slots // 4), 2)
         for start in np.unique(np.linspace(0, slots - length, _OWN_WINDOWS).astype(int)):
             _, strengths = test._curve(*_components(coordinates[start : start + length]), length)
@@ -61,11 +65,25 @@ class StructureTest:
             test.limits[: len(shown)] = np.maximum(test.limits[: len(shown)], shown)
         if watched:  # a few windows may miss the wandering at one k that they show at the others
             np.maximum(test.limits, np.median(test.limits), out=test.limits)
-        return test
+        turns = _widest_own_angles(coordinates, watched)
+        steady = (gaps[:watched] >= _STEADY_GAP * doubt) & (turns < _STEADY_ANGLE)
+        if watched and not steady.any():
+            steady[turns.round(3).argmin()] = True
+        return replace(test, dimensions=np.flatnonzero(steady) + 1)
 
     @property
     def components_needed(self) -> int:
         return len(self.limits) + 1 if len(self.limits) else 0
+
+    def candidates(self, window: Spectrum, slots: int) -> list[int]:
+        """Where the ESD may be: where normal windows agree with the baseline, or where this one clearly does not."""
+        _, strengths = self._curve(window.variances, window.overlaps, slots)
+        return sorted(
+            {
+                *self.dimensions.tolist(),
+                *(np.flatnonzero(strengths > self.limits[: len(strengths)] * _CLEAR_TURN) + 1).tolist(),
+            }
+        )
 
     def judge(self, variances: Array, overlaps: Array, slots: int) -> Rotation | None:
         """The strongest rotation against its limit, if any angle is large enough to matter."""
@@ -83,8 +101,12 @@ class StructureTest:
         return Rotation(k + 1, float(angles[k]), float(strengths[k]), float(self.limits[k]))
 
     def judge_coordinates(self, coordinates: Array) -> Rotation | None:
-        """The same, for slots given by their coordinates on the baseline's components."""
-        return self.judge(*_components(coordinates), len(coordinates))
+        """The same, for slots given by their coordinates on the baseline's components.
+
+        A level that drifts within the window would pass for a component, so each stretch is centred by itself.
+        """
+        stretches = np.array_split(coordinates, np.clip(len(coordinates) // 50, 1, 12))
+        return self.judge(*_components(np.vstack([centre(one) for one in stretches])), len(coordinates))
 
     def _curve(self, variances: Array, overlaps: Array, slots: int) -> tuple[Array, Array]:
         count = max(min(len(self.limits), len(variances) - 1), 0)
@@ -106,6 +128,15 @@ def _components(coordinates: Array) -> tuple[Array, Array]:
     variances, vectors = np.linalg.eigh(centred.T @ centred)
     order = np.flatnonzero(variances > RANK_CUTOFF * variances.max(initial=0.0))[::-1]
     return variances[order], vectors[:, order]
+
+
+def _widest_own_angles(coordinates: Array, count: int) -> Array:
+    widest = np.zeros(count)
+    for quarter in np.array_split(np.arange(len(coordinates)), 4 if len(coordinates) >= 8 else 2):
+        (_, inside), (_, outside) = _components(coordinates[quarter]), _components(np.delete(coordinates, quarter, 0))
+        angles = angle_curve(outside[:, :count].T @ inside[:, :count])
+        widest = np.maximum(widest, np.append(angles, np.full(count - len(angles), 90.0)))
+    return widest
 
 
 def _overdispersion(squares: Array) -> Array:

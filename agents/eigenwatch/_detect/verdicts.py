@@ -4,8 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
+from eigenwatch._subspace.angles import Separation
 from eigenwatch._subspace.exchange import Exchange
-from eigenwatch._values.arrays import Array
+from eigenwatch._values.arrays import Array, Flags
 from eigenwatch._values.slots import Batch
 
 # Thresholds sit this far above their quantile, so that rounding cannot decide a tie.
@@ -34,16 +35,25 @@ class Verdicts:
     dimension: int
     residual: Array
     score: Array
-    distances: Array  # slots × time scales, for thresholds that follow the traffic
-    uncapped_score: Array  # also counts what a moving average still holds of an event that is over
+    size: Array  # the score that each slot would reach if it lasted, which does not build up as averages do
+    # Slots × 2, for the incidents' triggers: how unusual the slot alone is, and how unusual with those before it.
+    # Like the score they alarm above 1, but they grow only as the logarithm of a large anomaly.
+    levels: Array
+    distances: Array  # slots × the detector's tests, for thresholds that follow the traffic
+    outage: Flags  # next to no traffic has come for a while
     explain: Callable[[int], Evidence]
 
 
 class Judge(Protocol):
     """Judges one hop's slots, in order."""
 
+    averages: dict[str, Array]  # what the next hop's judge goes on from
+
     def terms(self, values: Array) -> Array:
         """This node's terms for the slots that come next, a row for each. They may be offered again."""
 
-    def judge(self, batch: Batch, values: Array, sums: Array, esd: int) -> Exchange[Verdicts]:
+    def judge(self, batch: Batch, values: Array, sums: Array, window: Separation) -> Exchange[Verdicts]:
         """Takes the slots, given their values with none missing and the sums of their terms."""
+
+    def level_of(self, scaled: Array) -> Exchange[Array]:
+        """The level that each of these rows of scaled values would have as a slot alone."""

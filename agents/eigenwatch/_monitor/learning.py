@@ -1,70 +1,145 @@
-"""Learning normal: from a first baseline, and then from the slots that have been judged."""
+"""Learning normal: from a first baseline, from the slots that have been judged, and after a lasting change."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from eigenwatch._detect.detector import Detector, Model
-from eigenwatch._detect.verdicts import Verdicts
-from eigenwatch._monitor.baseline import Baseline
+from eigenwatch._detect.detector import RECENT_SLOTS, Detector, Model, Parameters
+from eigenwatch._detect.verdicts import Judge, Verdicts
+from eigenwatch._monitor import rhythm
+from eigenwatch._monitor.acceptance import change_baseline
+from eigenwatch._monitor.baseline import Baseline, without
+from eigenwatch._monitor.incidents import IncidentTracker, SlotIncidents
 from eigenwatch._monitor.missing import CompleteSlots, MissingData
 from eigenwatch._monitor.state import MonitorState
+from eigenwatch._monitor.triggers import Triggers, no_levels
 from eigenwatch._monitor.windows import Windows
 from eigenwatch._subspace.exchange import Exchange
-from eigenwatch._values.arrays import Array, Flags
+from eigenwatch._values.arrays import Flags, Integers
 from eigenwatch._values.slots import Batch
-
-# Fainter slots are learnt even in an incident. Otherwise slow drift would alarm until it was accepted.
-_HELD_FROM_SCORE = 1.5
 
 
 @dataclass(frozen=True)
 class Judged:
     slots: CompleteSlots
     verdicts: Verdicts
-    in_incident: Flags
 
 
-@dataclass(frozen=True)
-class Refit:
-    model: Model
-    distances: Array | None  # new only after a lasting change
+def learn_first(detector: Detector, slots: Batch, history: Batch, cursor: int) -> Exchange[MonitorState]:
+    episodes: list[rhythm.Episode] = []
+    if detector.keeps_rhythm_out:
+        slots, episodes = yield from rhythm.take_out_of(slots, detector.settings)
+    state = yield from learn(detector, slots, history, cursor)
+    state.incidents.episodes = episodes
+    if episodes:
+        state.quiet = np.isin(history.slots, slots.slots)
+        state.averages = yield from _averages(detector, state)
+    return state
 
 
 def learn(detector: Detector, slots: Batch, history: Batch, cursor: int) -> Exchange[MonitorState]:
+    """From these baseline `slots`, with nothing remembered from before."""
     settings = detector.settings
-    model, scaled = yield from detector.fit(slots.values)
-    distances = yield from detector.calibrate(model, scaled)
-    baseline, windows = Baseline(slots, slots[:0], settings.accept_after), Windows.against(model, settings)
-    return MonitorState(baseline, model, distances, windows, history, np.ones(len(history), bool), MissingData(cursor))
+    model = yield from detector.fit(slots.values)
+    calibration = yield from detector.calibrate(model, slots.values)
+    return MonitorState(
+        baseline=Baseline(slots, slots[:0], max(settings.train, detector.least_baseline)),
+        model=model,
+        distances=Batch(slots.slots, slots.times, calibration.distances),
+        averages=(yield from detector.averages_after(model, history.values[-RECENT_SLOTS:])),
+        incidents=SlotIncidents(Triggers.learnt(slots.slots, calibration.levels, settings), []),
+        windows=Windows.against(model, settings),
+        history=history,
+        quiet=np.ones(len(history), bool),
+        missing=MissingData(cursor),
+    )
 
 
-def refit_if_due(detector: Detector, state: MonitorState) -> Exchange[Refit | None]:
+def renew(detector: Detector, state: MonitorState) -> Exchange[None]:
+    """Fit again what an earlier release's detector had fitted. The baseline and the open incidents stay."""
+    new = yield from learn(detector, state.baseline.whole(), state.history[:0], 0)
+    state.model, state.distances = new.model, new.distances
+    state.averages = yield from _averages(detector, state)
+    state.incidents.triggers, state.baseline.capacity = new.incidents.triggers, new.baseline.capacity
+    state.windows.change_reference(new.model, detector.settings, at_once=state.windows.open is None)
+    state.outdated = False
+
+
+def refit_if_due(detector: Detector, state: MonitorState) -> Exchange[Model | None]:
     baseline, basis = state.baseline, state.windows.basis
     if not baseline.needs_refit(detector.settings):
         return None
+    baseline.unfitted = 0
     # A basis that spans nearly everything gives the answer in one all-reduce, where growing one takes several.
     warm = basis if basis.shape[1] >= 0.75 * detector.features else state.model.rows
-    model, scaled = yield from detector.fit(baseline.whole().values, warm)
-    distances = (yield from detector.calibrate(model, scaled)) if baseline.changed else None
-    baseline.unfitted, baseline.changed = 0, False
-    return Refit(model, distances)
+    return (yield from detector.fit(baseline.whole().values, warm))
 
 
-def update(detector: Detector, state: MonitorState, judged: list[Judged], refit: Refit | None) -> None:
-    """At a hop's end: add its normal slots to a rolling baseline, and switch to a new model."""
-    settings = detector.settings
-    if judged and settings.baseline == "rolling":
-        suspect = np.concatenate([p.in_incident & (p.verdicts.uncapped_score >= _HELD_FROM_SCORE) for p in judged])
-        # A slot whose values were mostly filled in says nothing of what is normal.
-        real = np.concatenate([2 * part.slots.filled <= detector.features for part in judged])
-        if state.distances.size:
-            distances = np.concatenate([part.verdicts.distances for part in judged])[real & ~suspect]
-            state.distances = np.concatenate([state.distances, distances])[-settings.train :]
-        batch = Batch.join([part.slots.batch for part in judged])
-        state.baseline.offer(batch[real], suspect[real], state.incidents.open is not None, settings)
+def end_hop(
+    detector: Detector,
+    state: MonitorState,
+    judge: Judge,
+    tracker: IncidentTracker,
+    judged: list[Judged],
+    refit: Model | None,
+) -> Exchange[None]:
+    """Learn from the hop's slots, and switch to a new model if there is one."""
+    settings, state.averages = detector.settings, judge.averages
+    if judged:
+        _learn_slots(detector, state, tracker, judged)
+        outage = bool(judged[-1].verdicts.outage[-1])
+        if settings.baseline == "rolling" and (yield from change_baseline(state, judge, settings, outage=outage)):
+            yield from _start_afresh(detector, state, tracker)
+            return
     if refit is not None:
-        state.model = refit.model
-        state.distances = state.distances if refit.distances is None else refit.distances
-        at_once = refit.distances is not None or refit.model.structure is None
-        state.windows.change_reference(refit.model, settings, at_once=at_once)
+        state.model = refit
+        state.windows.change_reference(refit, settings, at_once=refit.structure is None)
+    if refit is not None or (tracker.spans and state.incidents.open is None):
+        state.averages = yield from _averages(detector, state)
+
+
+def _start_afresh(detector: Detector, state: MonitorState, tracker: IncidentTracker) -> Exchange[None]:
+    """On another baseline, against which nothing of the latest slots should count."""
+    assert state.incidents.open is not None
+    state.incidents.open.incident.last = last = int(state.history.slots[-1])
+    tracker.close("accepted", last, state.history.times[-1])
+    new = yield from learn(detector, state.baseline.slots, state.history[:0], 0)
+    state.model, state.distances, state.averages = new.model, new.distances, new.averages
+    state.quiet, state.incidents.triggers.recent = np.zeros(len(state.quiet), bool), no_levels()
+    state.windows.change_reference(new.model, detector.settings, at_once=True)
+
+
+def _averages(detector: Detector, state: MonitorState) -> Exchange[Parameters]:
+    """An anomaly that is over is left out of them, or it would linger there for hundreds of slots."""
+    since = state.incidents.open.episode.start if state.incidents.open else np.inf
+    values = state.history.values[state.quiet | (state.history.slots >= since)]
+    return detector.averages_after(state.model, values[-RECENT_SLOTS:])
+
+
+def _learn_slots(detector: Detector, state: MonitorState, tracker: IncidentTracker, judged: list[Judged]) -> None:
+    settings, baseline, anomaly, spans = detector.settings, state.baseline, state.incidents.open, tracker.spans
+    batch = Batch.join([part.slots.batch for part in judged])
+    # A slot whose values were mostly filled in says nothing of what is normal.
+    real = np.concatenate([2 * part.slots.filled <= detector.features for part in judged])
+    normal = real & _outside(batch.slots, spans)
+    state.quiet = state.quiet & _outside(state.history.slots, spans)
+    state.incidents.triggers.end_hop(batch.slots, np.hstack(tracker.sustained), normal, spans, settings)
+    if settings.baseline != "rolling":
+        return
+    for start, stop in spans:
+        if start < batch.slots[0]:  # its first slots were taken as normal before it fired
+            baseline.forget(start, stop)
+            state.distances = without(state.distances, start, stop)
+    baseline.add(batch[normal])
+    baseline.hold(batch[real], since=anomaly.incident.start if anomaly else None)
+    # An anomaly lingers in the averages until the hop's end, so the distances after one are too large.
+    usable = normal & (batch.slots < min((start for start, _ in spans), default=np.inf))
+    distances = Batch(batch.slots, batch.times, np.concatenate([part.verdicts.distances for part in judged]))
+    state.distances = Batch.join([state.distances, distances[usable]])[-baseline.capacity :]
+
+
+def _outside(slots: Integers, spans: list[list[int]]) -> Flags:
+    outside = np.ones(len(slots), dtype=bool)
+    for start, stop in spans:
+        outside &= (slots < start) | (stop <= slots)
+    return outside

@@ -72,8 +72,8 @@ class MissingData:
                     shares = np.isnan(batch.values[row]) / max(filled[row], 1)
                     evidence = Evidence(0.0, 1.0, shares, batch.values[row], completed[row])
                     gap = f"no node has data for {skipped[row]} slots, which are skipped"
-                    detail = gap if skipped[row] else "missing values are being filled in"
-                    reporter.note(self.open, "degraded", batch.times[row], evidence, window, detail=detail)
+                    self.open.detail = gap if skipped[row] else "missing values are being filled in"
+                    reporter.note(self.open, "degraded", batch.times[row], evidence, window)
                 self.open.last = slot if filled[row] else slot - 1
             elif self.open is not None and slot - self.open.last >= _WHOLE_SLOTS:
                 reporter.resolve(self.open, batch.times[row])

@@ -11,12 +11,13 @@ import numpy as np
 from eigenwatch._config.cluster import Owners
 from eigenwatch._config.settings import Settings
 from eigenwatch._consensus.jobs import Job, alongside, job_of
-from eigenwatch._detect.detector import RECENT_SLOTS
+from eigenwatch._detect.detector import RECENT_SLOTS, Model
 from eigenwatch._detect.detectors import make_detector
 from eigenwatch._detect.verdicts import Judge
 from eigenwatch._intake.feed import Feed
 from eigenwatch._monitor import learning
-from eigenwatch._monitor.learning import Judged, Refit
+from eigenwatch._monitor.incidents import Hop, IncidentTracker
+from eigenwatch._monitor.learning import Judged
 from eigenwatch._monitor.missing import CompleteSlots, complete, with_missing_count
 from eigenwatch._monitor.reporter import Reporter
 from eigenwatch._monitor.state import MonitorState, history_length
@@ -41,51 +42,64 @@ class Monitor:
             if feed.finished:
                 return
             history = slots[:0] if settings.baseline_from else slots[-history_length(settings) :]
-            state = yield from job_of(learning.learn(detector, slots, history, feed.cursor))
+            state = yield from job_of(learning.learn_first(detector, slots, history, feed.cursor))
             between_hops(state)
+        elif state.outdated:
+            yield from job_of(learning.renew(detector, state))
         judged: list[Judged] = []
         while state.unanalysed or not feed.finished:
-            judge = detector.judge(state.model, state.history.values[-RECENT_SLOTS:], state.distances)
+            judge, tracker = self._begin_hop(state)
             if detector.waits_for_window:
-                judged = yield from self._judge_after_window(state, judge)
+                judged = yield from self._judge_after_window(state, judge, tracker)
                 refit = yield from job_of(learning.refit_if_due(detector, state))
             else:
                 behind = len(judged) == 1  # the last hop's slots were all there at once
                 judged, (state.separation, refit) = yield from alongside(
-                    self._judge_as_they_come(state, judge), self._solve_and_refit(state), behind=behind
+                    self._judge_as_they_come(state, judge, tracker), self._solve_and_refit(state), behind=behind
                 )
                 for part in judged:
-                    state.remember(part.slots.completed, ~part.in_incident | (part.verdicts.score <= 1), settings)
-            learning.update(detector, state, judged, refit)
+                    state.remember(part.slots.completed, settings)
+            yield from job_of(learning.end_hop(detector, state, judge, tracker, judged, refit))
             between_hops(state)
 
-    def _judge_as_they_come(self, state: MonitorState, judge: Judge) -> Job[list[Judged]]:
+    def _begin_hop(self, state: MonitorState) -> tuple[Judge, IncidentTracker]:
+        settled, distances, rotated = state.settled, state.distances, state.windows.open is not None
+        settled_distances = distances.values[: np.searchsorted(distances.slots, settled)]
+        judge = self.detector.judge(state.model, settled_distances, state.averages, rotated)
+        limits = state.incidents.triggers.limits(settled, self._settings)
+        hop = Hop(state.history[-RECENT_SLOTS:], state.baseline.former, state.model.scaler, judge, limits)
+        return judge, IncidentTracker(state.incidents, hop, self._settings, self.reporter)
+
+    def _judge_as_they_come(self, state: MonitorState, judge: Judge, tracker: IncidentTracker) -> Job[list[Judged]]:
         judged, count = [], self._settings.hop
         while count and not self._feed.finished:
             batch, sums = yield from self._feed.agree(count, with_missing_count(judge.terms))
             if len(batch):
                 slots = yield from job_of(complete(batch, sums, self.detector, state.model, judge))
-                judged.append((yield from job_of(self._judge(state, judge, slots))))
+                judged.append((yield from job_of(self._judge(state, judge, tracker, slots))))
                 count -= len(batch)
         return judged
 
-    def _judge_after_window(self, state: MonitorState, judge: Judge) -> Job[list[Judged]]:
+    def _judge_after_window(self, state: MonitorState, judge: Judge, tracker: IncidentTracker) -> Job[list[Judged]]:
         """The paper's order: a slot's dimension is the ESD of the window that it completes."""
         batch, sums = yield from self._feed.collect(self._settings.hop, with_missing_count(judge.terms))
         if not len(batch):
             return []
         slots = yield from job_of(complete(batch, sums, self.detector, state.model, judge))
-        state.remember(slots.completed, np.ones(len(batch), bool), self._settings)
+        state.remember(slots.completed, self._settings)
         state.separation = yield from job_of(self._solve_window(state))
-        return [(yield from job_of(self._judge(state, judge, slots)))]
+        return [(yield from job_of(self._judge(state, judge, tracker, slots)))]
 
-    def _judge(self, state: MonitorState, judge: Judge, slots: CompleteSlots) -> Exchange[Judged]:
-        verdicts = yield from judge.judge(slots.batch, slots.completed.values, slots.sums, state.separation.esd)
+    def _judge(
+        self, state: MonitorState, judge: Judge, tracker: IncidentTracker, slots: CompleteSlots
+    ) -> Exchange[Judged]:
+        verdicts = yield from judge.judge(slots.batch, slots.completed.values, slots.sums, state.separation)
         self.reporter.scores(verdicts, slots.filled)
         state.missing.update(slots, state.separation, self.reporter)
-        return Judged(slots, verdicts, state.incidents.update(verdicts, state.separation, self.reporter))
+        yield from tracker.update(slots.completed, verdicts, state.separation)
+        return Judged(slots, verdicts)
 
-    def _solve_and_refit(self, state: MonitorState) -> Exchange[tuple[Separation, Refit | None]]:
+    def _solve_and_refit(self, state: MonitorState) -> Exchange[tuple[Separation, Model | None]]:
         return (yield from self._solve_window(state)), (yield from learning.refit_if_due(self.detector, state))
 
     def _solve_window(self, state: MonitorState) -> Exchange[Separation]:

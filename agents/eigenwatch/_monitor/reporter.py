@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, field, replace
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from eigenwatch._config.cluster import Owners
 from eigenwatch._detect.verdicts import Evidence, Verdicts
 from eigenwatch._subspace.angles import Separation
 from eigenwatch._values.arrays import Array, Integers
-from eigenwatch._values.events import Alert, Emit, FeatureShare, Scores, Window
+from eigenwatch._values.events import Alert, Emit, FeatureShare, MovedComponent, Scores, Window
 from eigenwatch._values.slots import Batch
 
 _MOST_FEATURES = 100
@@ -24,6 +23,8 @@ class Incident:
     start: int
     last: int  # the last slot that belongs to it so far
     worst: list[Alert] = field(default_factory=list)
+    severity: str = "warning"
+    detail: str | None = None
 
 
 class Reporter:
@@ -44,7 +45,13 @@ class Reporter:
             self._emit(Window(node, start, end, separation.esd, separation.theta_max, all_reduces, own))
 
     def note(
-        self, incident: Incident, kind: str, time: float, evidence: Evidence, window: Separation, **more: Any
+        self,
+        incident: Incident,
+        kind: str,
+        time: float,
+        evidence: Evidence,
+        window: Separation,
+        components: tuple[MovedComponent, ...] = (),
     ) -> None:
         """Keep this as the incident's worst moment. The first one fires it."""
         averages = np.full(len(evidence.shares), np.nan) if evidence.averages is None else evidence.averages
@@ -69,7 +76,9 @@ class Reporter:
                     theta_max=window.theta_max,
                     share=min(sum(feature.share for feature in features), 1.0),
                     features=tuple(sorted(features, key=lambda c: -round(c.share, 9))[:_MOST_FEATURES]),
-                    **more,
+                    components=components,
+                    severity=incident.severity,
+                    detail=incident.detail,
                 )
             )
         if not incident.worst:
@@ -77,9 +86,11 @@ class Reporter:
                 self._emit(alert)
         incident.worst = alerts
 
-    def resolve(self, incident: Incident, time: float) -> None:
+    def resolve(self, incident: Incident, time: float, outcome: str = "ended") -> None:
         for alert in incident.worst:
-            self._emit(replace(alert, state="resolved", end_slot=incident.last + 1, time=_finite(time)))
+            self._emit(
+                replace(alert, state="resolved", outcome=outcome, end_slot=incident.last + 1, time=_finite(time))
+            )
 
 
 def _finite(value: float) -> float | None:

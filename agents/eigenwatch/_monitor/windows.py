@@ -1,6 +1,7 @@
 """getESD-D on each window, and the structure incidents that follow from its angles."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from eigenwatch._detect.scaling import deviations_of
 from eigenwatch._detect.structure import Rotation, moved_components
 from eigenwatch._detect.verdicts import Evidence
 from eigenwatch._monitor.reporter import Incident, Reporter
+from eigenwatch._monitor.triggers import Allowance
 from eigenwatch._subspace.angles import Separation
 from eigenwatch._subspace.esd import make_solver, search_window
 from eigenwatch._subspace.exchange import Exchange, counted
@@ -18,7 +20,6 @@ from eigenwatch._values.arrays import Array, Flags
 from eigenwatch._values.events import MovedComponent
 from eigenwatch._values.slots import Batch
 
-_ONSET = 10  # slots
 _STILL_ROTATED = 0.6  # of the limit: an open incident holds down to this score
 
 
@@ -34,6 +35,8 @@ class Windows:
     successor: Model | None = None
     successor_age: int = 0
     open: Incident | None = None
+    accepted: bool = False  # the reference has changed since that incident fired
+    allowance: Allowance = field(default_factory=Allowance)
     _solver: Solver | None = field(default=None, init=False)  # not saved: a new one rebuilds its cache
     _scaled: Array = field(default_factory=lambda: np.zeros((0, 0)), init=False)  # the last window
 
@@ -43,45 +46,48 @@ class Windows:
 
     def change_reference(self, model: Model, settings: Settings, *, at_once: bool) -> None:
         if at_once:
-            self.reference, self.successor, self._solver = model, None, None
+            self.reference, self.successor, self._solver, self.accepted = model, None, None, True
         elif self.successor is None or self.successor_age >= settings.window:
             self.successor, self.successor_age = model, 0
 
     def solve(
         self, window: Batch, quiet: Flags, new_slots: int, detector: Detector, reporter: Reporter
     ) -> Exchange[tuple[Separation, int]]:
-        """The window's separation and the all-reduces that it took. `quiet` marks the slots that did not alarm."""
+        """The window's separation and the all-reduces that it took. `quiet` marks the slots outside incidents."""
         settings = detector.settings
         self.successor_age += new_slots
         # An open incident keeps its reference, until the change has lasted long enough to be the new normal.
         held = self.open is not None and self.open.last - self.open.start < settings.window + settings.accept_after
         if self.successor is not None and self.successor_age >= settings.window and not held:
             self.change_reference(self.successor, settings, at_once=True)
-        rows, test = self.reference.rows[:, : detector.largest_dimension], self.reference.structure
+        test = self.reference.structure
+        rows = self.reference.rows[:, : detector.largest_dimension + (test is not None)]  # one more, for the last gap
+        among, components = (partial(test.candidates, slots=len(window)), test.components_needed) if test else (None, 0)
         kept = (
             self._scaled[new_slots - len(window) :] if self._solver and new_slots < len(window) else window.values[:0]
         )
         data = self._scaled = np.vstack([kept, self.reference.scaler.apply(window.values[len(kept) :])])
         solver = self._solver = self._solver or make_solver(settings.solver, self.basis, bounded=detector.approximate)
-        search = search_window(solver, rows, data, settings.epsilon, new_slots, test.components_needed if test else 0)
+        search = search_window(solver, rows, data, settings.epsilon, new_slots, among, components)
         (separation, spectrum), all_reduces = yield from counted(search)
         self.basis = solver.basis
         if test is None or 2 * len(window) < settings.window:
             return separation, all_reduces
         rotation = test.judge(spectrum.variances, spectrum.overlaps, len(window))
         last, time = int(window.slots[-1]), window.times[-1]
-        quiet = _away_from_alarms(quiet)
-        if self.open is None and _score(rotation) > 1 and 3 * quiet.sum() > len(quiet):
+        self.allowance.drain(new_slots * settings.incidents_per_slot / 4)
+        if self.open is None and _score(rotation) > self.allowance.factor and 3 * quiet.sum() > len(quiet):
             # A flood rotates the components too, but is an incident already. This kind is for what passes as normal.
             all_reduces += 1
-            if _score(test.judge_coordinates((yield data[quiet] @ rows))) > 1:
-                self.open = Incident(last, last)
+            if _score(test.judge_coordinates((yield data[quiet] @ rows))) > self.allowance.factor:
+                self.open, self.accepted = Incident(last, last), False
+                self.allowance.incidents += 1
         if self.open is not None and rotation is not None and _score(rotation) > _STILL_ROTATED:
             self.open.last = last
             if not self.open.worst or _score(rotation) > self.open.worst[0].score:
                 self._note(self.open, rotation, spectrum, window, separation, reporter)
         elif self.open is not None and last - self.open.last >= settings.window // 4:
-            reporter.resolve(self.open, time)
+            reporter.resolve(self.open, time, "accepted" if self.accepted else "ended")
             self.open = None
         return separation, all_reduces
 
@@ -103,15 +109,10 @@ class Windows:
             rotation.strength, rotation.limit, shares, deviations_of(window.values), self.reference.deviations
         )
         moved = tuple(MovedComponent(*pair) for pair in moved_components(spectrum.overlaps, k))
-        detail = f"θ{k} is {rotation.angle:.0f}°; " + ", ".join(
+        incident.detail = f"θ{k} is {rotation.angle:.0f}°; " + ", ".join(
             f"component {m.component} " + ("turned" if m.now == m.component else f"is now {m.now}") for m in moved
         )
-        reporter.note(incident, "structure", window.times[-1], evidence, separation, components=moved, detail=detail)
-
-
-def _away_from_alarms(quiet: Flags) -> Flags:
-    """An event's first few slots come before its first alarm."""
-    return np.convolve(~quiet, np.ones(_ONSET + 1))[_ONSET:] == 0
+        reporter.note(incident, "structure", window.times[-1], evidence, separation, moved)
 
 
 def _score(rotation: Rotation | None) -> float:

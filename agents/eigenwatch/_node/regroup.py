@@ -6,6 +6,7 @@ tells the rest which slots those are.
 """
 
 from collections.abc import Container
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,12 @@ from eigenwatch._consensus.jobs import Job, job_of
 from eigenwatch._consensus.payload import Payload
 from eigenwatch._detect.verdicts import Evidence
 from eigenwatch._intake.feed import Feed
+from eigenwatch._monitor.incidents import SlotIncidents
 from eigenwatch._monitor.learning import learn
 from eigenwatch._monitor.monitor import Monitor
-from eigenwatch._monitor.reporter import Incident, Reporter
+from eigenwatch._monitor.rhythm import Episode
 from eigenwatch._monitor.state import MonitorState, history_length
+from eigenwatch._state import schema
 from eigenwatch._state.documents import pack, unpack
 from eigenwatch._subspace.angles import Separation
 from eigenwatch._subspace.exchange import Exchange
@@ -35,48 +38,64 @@ def regroup(
     summary = yield from job_of(_broadcast(_summary(own) if sender and own else None))
     if not holder:
         yield from feed.catch_up()
-    sources = [own.baseline.whole(), own.history] if own else []
-    baseline, history = (_find(np.cumsum(summary[name]), sources, feed) for name in ("baseline", "history"))
+    sources = [*own.baseline.former, own.baseline.whole(), own.history] if own else []
+    baseline, history, *former = (_find(np.cumsum(steps), sources, feed) for steps in summary["slots"])
     if own is not None:
         # If the collector was away too, fill its gap from the old baseline, so that each feature keeps its scale.
         baseline = own.baseline.patched(baseline)
-    state = yield from job_of(learn(monitor.detector, baseline, history, feed.cursor))
-    state.unanalysed, state.baseline.until_accepted = summary["unanalysed"], summary["until_accepted"]
-    if summary["incident"] is not None:
-        start, last, score, esd, theta_max = summary["incident"]
-        held = own.incidents.open if own and holder else None
+    state = yield from job_of(learn(monitor.detector, baseline, history[:0], feed.cursor))
+    state.history, state.quiet, state.unanalysed = history, summary["quiet"], summary["unanalysed"]
+    esd, theta_max = summary["separation"]
+    state.separation = Separation(esd, theta_max, ())
+    state.baseline.former, learnt = former, state.incidents.triggers
+    if own and holder:
+        state.incidents = own.incidents
+    else:
+        state.incidents = _without_values(schema.INCIDENTS.load(summary["incidents"]), baseline.values.shape[1])
+    if summary["outdated"]:
+        state.incidents.triggers = learnt
+    if summary["worst"] and (anomaly := state.incidents.open):
+        worst = anomaly.incident.worst
         # Drop the incident if any node has resolved it since the checkpoint, or new alarms would join a closed one.
-        (resolved,) = (yield Payload(np.array([float(held is not None and held.worst[0].incident not in firing)]))).sums
-        if not round(resolved):
-            _adopt(monitor.reporter, state, held or Incident(start, last), score, Separation(esd, theta_max, ()))
+        (resolved,) = (yield Payload(np.array([float(bool(worst) and worst[0].incident not in firing)]))).sums
+        if round(resolved):
+            state.incidents.open = None
+        elif not worst:  # this node has just joined, so it fires the incident too, with no share in it so far
+            score, esd, theta_max = summary["worst"]
+            nothing = np.full(baseline.values.shape[1], np.nan)
+            evidence = Evidence(score, 1.0, np.zeros(len(nothing)), nothing, nothing)
+            monitor.reporter.note(
+                anomaly.incident, "residual", history.times[-1], evidence, Separation(esd, theta_max, ())
+            )
     return state
-
-
-def _adopt(reporter: Reporter, state: MonitorState, incident: Incident, score: float, window: Separation) -> None:
-    """Carry an open incident over. A node that has just joined fires it too, with no share in it so far."""
-    state.incidents.open = incident
-    state.quiet = state.history.slots < incident.start
-    if not incident.worst:
-        nothing = np.full(state.history.values.shape[1], np.nan)
-        evidence = Evidence(score, 1.0, np.zeros(len(nothing)), nothing, nothing)
-        reporter.note(incident, "residual", state.history.times[-1], evidence, window)
 
 
 def _summary(state: MonitorState) -> dict[str, Any]:
     """The part of the state that is the same at every node. It holds no feature's values, so it may be sent."""
-    incident = state.incidents.open
+    baseline, anomaly = state.baseline, state.incidents.open
+    worst = anomaly.incident.worst[0] if anomaly and anomaly.incident.worst else None
     return {
-        "baseline": np.diff(state.baseline.whole().slots, prepend=0),
-        "history": np.diff(state.history.slots, prepend=0),
+        "slots": [np.diff(batch.slots, prepend=0) for batch in (baseline.whole(), state.history, *baseline.former)],
+        "quiet": state.quiet,
         "unanalysed": state.unanalysed,
-        "until_accepted": state.baseline.until_accepted,
-        "incident": incident and _incident_summary(incident),
+        "separation": [state.separation.esd, state.separation.theta_max],
+        "outdated": state.outdated,
+        "incidents": schema.INCIDENTS.dump(_without_values(state.incidents, 0)),
+        "worst": worst and [worst.score, worst.esd, worst.theta_max],
     }
 
 
-def _incident_summary(incident: Incident) -> tuple[int, int, float, int, float]:
-    worst = incident.worst[0]
-    return incident.start, incident.last, worst.score, worst.esd, worst.theta_max
+def _without_values(incidents: SlotIncidents, features: int) -> SlotIncidents:
+    """As a node with this many features has them, if it had no part in any anomaly."""
+
+    def blank(episode: Episode) -> Episode:
+        return Episode(episode.start, episode.last, episode.slots, *np.zeros((3, features)))
+
+    if anomaly := incidents.open:
+        expected = anomaly.expected and replace(anomaly.expected, bounds=np.zeros((2, features)))
+        incident = replace(anomaly.incident, worst=[])
+        anomaly = replace(anomaly, incident=incident, episode=blank(anomaly.episode), expected=expected)
+    return replace(incidents, episodes=list(map(blank, incidents.episodes)), open=anomaly)
 
 
 def _broadcast(summary: dict[str, Any] | None) -> Exchange[Any]:

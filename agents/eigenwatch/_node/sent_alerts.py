@@ -65,7 +65,7 @@ class SentAlerts:
         earlier = [alert for alert in self._open.values() if alert.missing_nodes]
         for alert in earlier:
             if alert.missing_nodes != missing:
-                self._resolve(alert, cursor, time)
+                self._resolve(alert, cursor, time, "superseded" if missing else "ended")
         if missing and all(alert.missing_nodes != missing for alert in earlier):
             split = f"; the graph is split into {parts} parts, and this one has {len(part)} of its nodes" * (parts > 1)
             self.publish(
@@ -90,11 +90,12 @@ class SentAlerts:
             self._ends[sent.incident] = self._ends.pop(sent.incident)  # move it last, since the first are evicted
             sent = replace(alert, incident=f"{alert.incident}-from-{end}", start_slot=end)
         if sent is not alert and sent.incident not in self._open:
-            self.publish(replace(sent, state="firing", end_slot=None))
+            self.publish(replace(sent, state="firing", end_slot=None, outcome=None))
         return sent
 
-    def _resolve(self, alert: Alert, cursor: int, time: float | None) -> None:
-        self._save_and_send(replace(alert, state="resolved", end_slot=max(cursor, alert.start_slot + 1), time=time))
+    def _resolve(self, alert: Alert, cursor: int, time: float | None, outcome: str = "ended") -> None:
+        end = max(cursor, alert.start_slot + 1)
+        self._save_and_send(replace(alert, state="resolved", outcome=outcome, end_slot=end, time=time))
 
     def _save_and_send(self, alert: Alert) -> None:
         alerts = list(map(schema.ALERT.dump, (self._open | {alert.incident: alert}).values()))

@@ -13,15 +13,54 @@ def _to_version_2(kind: str, document: Any) -> Any:
     document = _untagged(document)
     if kind == "open-alerts":
         ends = [[incident, end] for incident, end in document.items() if isinstance(end, int)]
-        return {"ends": ends, "alerts": [alert for alert in document.values() if isinstance(alert, dict)]}
-    if monitor := document.pop("knowledge"):
-        monitor["quiet"] = monitor.pop("calm")
-        monitor["baseline"]["until_accepted"] = monitor["baseline"].pop("patience")
-        monitor["incidents"]["cusum"] = monitor["incidents"].pop("pressure")
-        for model in filter(None, [monitor["model"], monitor["windows"]["reference"], monitor["windows"]["successor"]]):
-            own = model.pop("metric") or {name: model[name] for name in ("thresholds", "dimension")}
-            model["parameters"] = {name: np.asarray(value, float) for name, value in own.items() if value is not None}
-    return document | {"monitor": monitor}
+        return {"ends": ends, "alerts": [_alert_2(alert) for alert in document.values() if isinstance(alert, dict)]}
+    old = document.pop("knowledge")
+    baseline, windows = old["baseline"], old["windows"]
+    anomaly = None
+    if incident := _incident_2(old["incidents"]["open"]):
+        zeros = np.zeros(baseline["slots"]["values"].shape[1])
+        episode = {"start": incident["start"], "last": incident["last"], "slots": 1}
+        anomaly = {
+            "incident": incident,
+            "episode": episode | {"total": zeros, "lowest": zeros, "highest": zeros},
+            "size": incident["worst"][0]["score"],
+            "sharp": False,
+            "expected": None,
+            "excess_levels": np.zeros((127, 2)),
+        }
+    windows |= {name: _model_2(windows[name]) for name in ("reference", "successor")}
+    # The detector has changed, so `outdated` has the nodes fit again all that is left empty here.
+    document["monitor"] = old | {
+        "outdated": True,
+        "model": _model_2(old["model"]),
+        "distances": None,
+        "averages": {},
+        "quiet": old["calm"],
+        "baseline": baseline | {"capacity": len(baseline["slots"]["slots"]), "former": []},
+        "incidents": {"triggers": None, "episodes": [], "open": anomaly, "latest": np.zeros((11, 3))},
+        "windows": windows | {"open": _incident_2(windows["open"]), "accepted": False, "allowance": {"incidents": 0.0}},
+        "missing": old["missing"] | {"open": _incident_2(old["missing"]["open"])},
+    }
+    return document
+
+
+def _model_2(model: Any) -> Any:
+    if model and (structure := model["structure"]):
+        structure["dimensions"] = np.arange(len(structure["limits"])) + 1
+    return model and model | {"parameters": {}}
+
+
+def _incident_2(incident: Any) -> Any:
+    if incident is None:
+        return None
+    worst = list(map(_alert_2, incident["worst"]))
+    return incident | {"worst": worst, "severity": worst[0]["severity"], "detail": worst[0]["detail"]}
+
+
+def _alert_2(alert: Any) -> Any:
+    """The severity is the one that Alertmanager was given."""
+    severity = "critical" if alert["kind"] == "residual" else "warning"
+    return alert | {"severity": severity, "outcome": None if alert["end_slot"] is None else "ended"}
 
 
 def _untagged(item: Any) -> Any:

@@ -11,11 +11,14 @@ from typing import Any
 from eigenwatch._detect.detector import Model
 from eigenwatch._detect.scaling import Scaler
 from eigenwatch._detect.structure import StructureTest
+from eigenwatch._monitor.anomaly import Anomaly
 from eigenwatch._monitor.baseline import Baseline
 from eigenwatch._monitor.incidents import SlotIncidents
 from eigenwatch._monitor.missing import MissingData
 from eigenwatch._monitor.reporter import Incident
+from eigenwatch._monitor.rhythm import Episode, Expectation
 from eigenwatch._monitor.state import MonitorState
+from eigenwatch._monitor.triggers import Allowance, Triggers
 from eigenwatch._monitor.windows import Windows
 from eigenwatch._subspace.angles import Separation
 from eigenwatch._values.events import Alert, FeatureShare, MovedComponent
@@ -50,26 +53,51 @@ def _many(codec: Codec, collection: type = tuple) -> Codec:
 ALERT = _struct(
     Alert,
     "incident node kind state start_slot end_slot time score residual threshold esd theta_max share detail",
+    severity=_PLAIN,
+    outcome=_PLAIN,
     features=_many(_struct(FeatureShare, "name share observed expected average")),
     components=_many(_struct(MovedComponent, "component now")),
     missing_nodes=_many(_PLAIN),
 )
-_INCIDENT = _struct(Incident, "start last", worst=_many(ALERT, list))
+_INCIDENT = _struct(Incident, "start last severity detail", worst=_many(ALERT, list))
 _BATCH = _struct(Batch, "slots times values")
 _MODEL = _struct(
     Model,
     "rows deviations parameters",
     scaler=_struct(Scaler, "centre spread weight mean"),
-    structure=_struct(StructureTest, "variances slots limits"),
+    structure=_struct(StructureTest, "variances slots limits dimensions"),
+)
+_ALLOWANCE = _struct(Allowance, "incidents")
+_EPISODE = _struct(Episode, "start last slots total lowest highest")
+INCIDENTS = _struct(
+    SlotIncidents,
+    "latest",
+    triggers=_struct(Triggers, "recent peaks peak_slots exposure", allowance=_ALLOWANCE),
+    episodes=_many(_EPISODE, list),
+    open=_struct(
+        Anomaly,
+        "size sharp excess_levels",
+        incident=_INCIDENT,
+        episode=_EPISODE,
+        expected=_struct(Expectation, "bounds until"),
+    ),
 )
 MONITOR = _struct(
     MonitorState,
-    "distances quiet unanalysed",
-    baseline=_struct(Baseline, "until_accepted unfitted changed", slots=_BATCH, held=_BATCH),
+    "averages quiet unanalysed outdated",
+    baseline=_struct(Baseline, "capacity unfitted", slots=_BATCH, held=_BATCH, former=_many(_BATCH, list)),
     model=_MODEL,
-    windows=_struct(Windows, "basis successor_age", reference=_MODEL, successor=_MODEL, open=_INCIDENT),
+    distances=_BATCH,
+    incidents=INCIDENTS,
+    windows=_struct(
+        Windows,
+        "basis successor_age accepted",
+        reference=_MODEL,
+        successor=_MODEL,
+        open=_INCIDENT,
+        allowance=_ALLOWANCE,
+    ),
     history=_BATCH,
     missing=_struct(MissingData, "next_slot", open=_INCIDENT),
     separation=_struct(Separation, "esd theta_max", angles=_many(_PLAIN)),
-    incidents=_struct(SlotIncidents, "cusum", open=_INCIDENT),
 )

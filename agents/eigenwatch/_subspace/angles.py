@@ -1,7 +1,7 @@
 """Angles between two subspaces, and the rule that picks the effective subspace dimension (ESD)."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -52,6 +52,13 @@ def separate(overlaps: Array, epsilon: float) -> tuple[Separation, bool]:
         return Separation(0, 0.0, ()), False
     theta_max = max(angles)
     return Separation(angles.index(theta_max) + 1, theta_max, tuple(angles)), stopped
+
+
+def widest(overlaps: Array, among: Sequence[int]) -> Separation:
+    """The largest θk among these dimensions."""
+    angles = angle_curve(overlaps[: max(among, default=0)]).tolist()
+    esd = max((k for k in among if k <= len(angles)), key=lambda k: round(angles[k - 1] / _ROUNDING), default=0)
+    return Separation(esd, angles[esd - 1] if esd else 0.0, tuple(angles))
 
 
 def _cuts(overlaps: Array) -> Iterator[tuple[float, float]]:

@@ -1,11 +1,12 @@
 """getESD on two covariance matrices, and getESD-D on data that is spread over nodes."""
 
+from collections.abc import Callable, Sequence
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from eigenwatch._subspace.angles import Separation, separate
+from eigenwatch._subspace.angles import Separation, separate, widest
 from eigenwatch._subspace.block import BlockSolver
 from eigenwatch._subspace.exchange import Exchange, run_alone, sum_all
 from eigenwatch._subspace.power import MatrixCovariance, PowerSolver, deflation
@@ -37,26 +38,34 @@ def principal_components(
     return made.solve(data, nothing, needed)
 
 
-def _until_stop(limit: int, epsilon: float, at_least: int = 0) -> Needed:
+def _until_stop(limit: int, epsilon: float) -> Needed:
     """getESD needs components only as far as its stop rule goes."""
 
     def needed(window: Spectrum) -> int:
         separation, stopped = separate(window.overlaps[:limit, :limit], epsilon)
-        return max(len(separation.angles), at_least) if stopped else limit
+        return len(separation.angles) if stopped else limit
 
     return needed
 
 
 def search_window(
-    solver: Solver, normal: Array, window: Array, epsilon: float, new_slots: int | None = None, at_least: int = 0
+    solver: Solver,
+    normal: Array,
+    window: Array,
+    epsilon: float,
+    new_slots: int | None = None,
+    among: Callable[[Spectrum], Sequence[int]] | None = None,
+    components: int = 0,
 ) -> Exchange[tuple[Separation, Spectrum]]:
     """getESD-D: find the window's components one by one, until their angle from the baseline's has peaked.
 
     `normal` is this node's rows of the baseline's components, and `window` is slots × its features. The solver may
-    reuse its last window's work for all but the `new_slots`. It finds `at_least` components, whatever the stop rule.
+    reuse its last window's work for all but the `new_slots`. Where the caller knows `among` which dimensions the
+    angle means something, those take the place of the stop rule, and that many `components` are found.
     """
-    found = yield from solver.solve(window, normal, _until_stop(normal.shape[1], epsilon, at_least), new_slots)
-    return separate(found.overlaps, epsilon)[0], found
+    needed = _until_stop(normal.shape[1], epsilon) if among is None else lambda _: components
+    found = yield from solver.solve(window, normal, needed, new_slots)
+    return separate(found.overlaps, epsilon)[0] if among is None else widest(found.overlaps, among(found)), found
 
 
 def get_esd(baseline: ArrayLike, observed: ArrayLike, *, epsilon: float = 0.001, max_dimension: int = 16) -> Separation:

@@ -39,8 +39,8 @@ def shared(function: Callable[P, T]) -> Callable[P, T]:
 def _same(first: Any, second: Any) -> bool:
     if first is second:
         return True
-    if not isinstance(first, np.ndarray):
-        return bool(first == second)
+    if not (isinstance(first, np.ndarray) and isinstance(second, np.ndarray)):
+        return type(first) is type(second) and bool(first == second)
     if first.shape != second.shape:
         return False
     return not first.size or bool(first.item(-1) == second.item(-1) and (first == second).all())

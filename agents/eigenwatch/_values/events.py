@@ -48,6 +48,8 @@ class Alert:
     node: str
     kind: str
     state: str = "firing"
+    severity: str = "warning"
+    outcome: str | None = None  # of a resolved incident: ended, accepted or superseded
     start_slot: int
     end_slot: int | None = None
     time: float | None

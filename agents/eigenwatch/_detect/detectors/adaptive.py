@@ -1,212 +1,228 @@
-"""The default detector: a distance from normal, at three time scales.
+"""The default detector. A slot's score is the largest of several tests, each over its threshold:
 
-A slot is looked at alone, and in two moving averages: a spike shows in the first, a faint lasting shift in the
-last. Each scale has its own Gaussian model, with a full covariance inside the baseline's leading subspace and one
-variance for everything outside it. The score is the largest Mahalanobis distance over its threshold.
+- its distance from normal, alone and in two moving averages (`gaussian.py`);
+- its volume, at the same three time scales (`volume.py`);
+- during a structure incident, the paper's test: the residual at the window's ESD.
 
-All of this needs only coordinates and squared lengths, so judging takes the one all-reduce that agrees on the slots.
+The subspace holds the components that stand above the noise (`dimension.py`).
+
+Judging takes only the one all-reduce that agrees on the slots.
 """
-
-from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
-from eigenwatch._detect.detector import Detector, Model, Parameters
+from eigenwatch._detect import volume
+from eigenwatch._detect.detector import Calibration, Detector, Model, Parameters
+from eigenwatch._detect.dimension import components_to_find, signal_dimension
+from eigenwatch._detect.gaussian import WEIGHTS, Gaussians, confirmed_part, fit_gaussians
 from eigenwatch._detect.quantiles import upper_quantile
-from eigenwatch._detect.scaling import Scaler
+from eigenwatch._detect.scaling import deviations_of, fit_scaler, least_variance
 from eigenwatch._detect.smoothing import last_averages, moving_averages
 from eigenwatch._detect.structure import StructureTest
 from eigenwatch._detect.verdicts import TIE_MARGIN, Evidence, Judge, Verdicts
+from eigenwatch._subspace.angles import Separation
 from eigenwatch._subspace.esd import principal_components
 from eigenwatch._subspace.exchange import Exchange, sum_all
+from eigenwatch._subspace.residual import residuals_by_dimension
 from eigenwatch._subspace.sharing import shared
-from eigenwatch._subspace.spectrum import Spectrum
 from eigenwatch._values.arrays import Array
 from eigenwatch._values.slots import Batch
 
-WEIGHTS = (1.0, 0.2, 0.03)  # of the newest slot, at each time scale
-DIMENSION = 8
-
-_RIDGE = 0.01  # of the mean variance: no direction counts as quieter than this
-_PERSISTENCE = 2.5  # an average alarms in full only while the next faster one still shows 1/2.5 of its shift
+_SCALES = len(WEIGHTS)
+_LEAST_THRESHOLDS = np.repeat([3.0, volume.LEAST_CHANGE], _SCALES)
 _MARGIN = 1.2  # a quantile estimated from n independent values is raised by this share of itself, over √n
+_FEW_VALUES = 7.0  # independent ones, under which a test's threshold rises steeply
+_FEW_SLOTS = 25  # in a baseline, at which all thresholds are about doubled; from 625 on, none is raised
 _AIM = 0.85  # of the rate asked: new slots pass an estimated quantile a little more often than it says
-_DOUBT = 10.0  # mean variances: a component this strong is trusted with half of what it explains
-
-
-@dataclass(frozen=True)
-class Metric:
-    """The Gaussian models, one for each time scale."""
-
-    rows: Array  # this node's rows of the subspace
-    covariances: Array  # scales × k × k
-    outside: Array  # the variance in each other direction
-    mean_variances: Array  # over all directions
-
-    @staticmethod
-    def fit(rows: Array, covariances: Array, totals: Array, features: int) -> "Metric":
-        """From the covariances of the baseline's coordinates, and its total variance at each scale."""
-        dimension = rows.shape[1]
-        outside = np.maximum(totals - np.trace(covariances, axis1=1, axis2=2), 0.0) / (features - dimension)
-        mean_variances = np.maximum(totals / features, 1e-12)
-        ridges = _RIDGE * mean_variances
-        return Metric(rows, covariances + ridges[:, None, None] * np.eye(dimension), outside + ridges, mean_variances)
-
-    def terms(self, averages: Array) -> Array:
-        """For each slot and scale: the coordinates, the squared length, and the product with the faster scale."""
-        sums = np.empty((averages.shape[1], len(WEIGHTS) * (self.rows.shape[1] + 2)))
-        coordinates, squares, products = _split(sums)
-        np.matmul(averages, self.rows, out=coordinates)
-        squares[:], products[:] = _dots(averages, averages), _dots_with_faster(averages, averages)
-        return sums
-
-    def distances(self, sums: Array) -> tuple[Array, Array]:
-        """Slots × scales: each distance, and the part of it that the faster scale still bears out."""
-        return _distances(sums, self.covariances, self.outside)
-
-
-def _split(sums: Array) -> tuple[Array, Array, Array]:
-    terms = sums.reshape(len(sums), len(WEIGHTS), sums.shape[1] // len(WEIGHTS)).transpose(1, 0, 2)
-    return terms[:, :, :-2], terms[:, :, -2], terms[:, :, -1]
-
-
-@shared
-def _distances(sums: Array, covariances: Array, outside: Array) -> tuple[Array, Array]:
-    coordinates, squares, products = _split(sums)
-    weighted = coordinates @ np.linalg.inv(covariances)
-
-    def inner(dots: Callable[[Array, Array], Array], whole: Array) -> Array:
-        return dots(weighted, coordinates) + (whole - dots(coordinates, coordinates)) / outside[:, None]
-
-    distances = np.sqrt(np.maximum(inner(_dots, squares), 0.0) + 1e-3)
-    borne_out = np.clip(_PERSISTENCE * inner(_dots_with_faster, products) / distances, 0.0, distances)
-    return distances.T, borne_out.T
-
-
-@shared
-def _covariances(coordinates: Array) -> Array:
-    averages = moving_averages(coordinates[:, :DIMENSION], WEIGHTS)
-    return averages.transpose(0, 2, 1) @ averages / len(coordinates)
-
-
-def _dots(first: Array, second: Array) -> Array:
-    dots: Array = np.einsum("wsk,wsk->ws", first, second)
-    return dots
-
-
-def _dots_with_faster(first: Array, second: Array) -> Array:
-    """Each scale of `first` with the next faster one of `second`; the fastest with its like."""
-    return np.concatenate([_dots(first[:1], second[:1]), _dots(first[1:], second[:-1])])
-
-
-def fit_metric(data: Array, rows: Array, features: int) -> Exchange[tuple[Metric, Array]]:
-    """Also gives the data's coordinates on all of `rows`."""
-    own_totals = [np.vdot(scale, scale) / len(data) for scale in (data, *moving_averages(data, WEIGHTS[1:]))]
-    coordinates, totals = yield from sum_all(data @ rows, own_totals)
-    return Metric.fit(rows[:, :DIMENSION], _covariances(coordinates), totals, features), coordinates
-
-
-def held_out_distances(data: Array, rows: Array, features: int, solver: str) -> Exchange[Array]:
-    """Each baseline slot's distances from a model that never saw it. A model's own slots would look too normal."""
-    odd_quarter = np.arange(len(data)) * 4 // len(data) % 2 == 1 if len(data) >= 4 else np.arange(len(data)) > 0
-    averages, count = moving_averages(data, WEIGHTS), min(DIMENSION, rows.shape[1])
-    distances = np.zeros((len(data), len(WEIGHTS)))
-    for held_out in (odd_quarter, ~odd_quarter):
-        seen = data[~held_out]
-        half = yield from principal_components(seen, lambda _: count, solver, rows[:, :count], bounded=True)
-        metric, _ = yield from fit_metric(seen, half.rows, features)
-        distances[held_out], _ = metric.distances((yield metric.terms(averages.compress(held_out, axis=1))))
-    return distances
-
-
-@shared
-def set_thresholds(distances: Array, rate: float) -> Array:
-    """One for each scale, such that any of them is passed in `rate` of these slots."""
-    scales = np.ascontiguousarray(distances.T)
-    alone = np.array([upper_quantile(scale, rate) for scale in scales])
-    # A slow average has few independent values, so its quantile is doubtful and gets a wider margin.
-    alone *= 1 + _MARGIN / np.sqrt(len(distances) * np.array(WEIGHTS))
-    together = alone * upper_quantile((scales / alone[:, None]).max(axis=0), _AIM * rate)
-    return np.maximum(together * TIE_MARGIN, 1.0)  # under one deviation from normal is never an alarm
-
-
-@shared
-def _scores(sums: Array, distances: Array, borne_out: Array, thresholds: Array) -> tuple[Array, Array, Array, Array]:
-    """The scores at each scale; then each slot's score, uncapped score and residual."""
-    ratios = distances / thresholds
-    # What only lingers in an average is squeezed to under 1: still ranked above normal, but no alarm.
-    lingering = np.minimum(ratios, 20.0)
-    scores = np.maximum(borne_out / thresholds, 0.999 * lingering / (1 + lingering**8) ** 0.125)
-    coordinates, squares, _ = _split(sums)
-    residual = np.sqrt(np.maximum(squares[0] - np.sum(coordinates[0] ** 2, axis=1), 0.0))
-    return scores, scores.max(axis=1), ratios.max(axis=1), residual
-
-
-class AdaptiveJudge:
-    def __init__(self, scaler: Scaler, metric: Metric, thresholds: Array, recent: Array) -> None:
-        self._scaler = scaler
-        self._metric = metric
-        self._thresholds = thresholds
-        self._averages = last_averages(scaler.apply(recent), WEIGHTS)
-        self._offered = np.zeros((0, 0, 0))
-
-    def terms(self, values: Array) -> Array:
-        self._offered = moving_averages(self._scaler.apply(values), WEIGHTS, self._averages)
-        return self._metric.terms(self._offered)
-
-    def judge(self, batch: Batch, values: Array, sums: Array, esd: int) -> Exchange[Verdicts]:
-        """The slots are the first of those that `terms` was last given."""
-        yield from ()
-        averages = self._offered[:, : len(batch)]
-        self._averages = averages[:, -1]
-        distances, borne_out = self._metric.distances(sums)
-        scores, score, uncapped, residual = _scores(sums, distances, borne_out, self._thresholds)
-
-        def explain(row: int) -> Evidence:
-            coordinates, squares, _ = _split(sums)
-            scale = int(scores[row].argmax())
-            shares, expected = self._blame(scale, averages[scale, row], coordinates[scale, row], squares[scale, row])
-            return Evidence(
-                residual=scores[row, scale] * self._thresholds[scale],
-                threshold=self._thresholds[scale],
-                shares=shares,
-                observed=batch.values[row],
-                expected=self._scaler.invert(expected),
-                averages=self._scaler.invert(averages[scale, row]) if scale else None,
-            )
-
-        return Verdicts(batch, self._metric.rows.shape[1], residual, score, distances, uncapped, explain)
-
-    def _blame(self, scale: int, own: Array, coordinates: Array, square: float) -> tuple[Array, Array]:
-        """Expected is what the strong components explain. A full projection would explain the anomaly away too."""
-        covariance = self._metric.covariances[scale]
-        doubt = _DOUBT * self._metric.mean_variances[scale] * np.eye(len(covariance))
-        explained = covariance @ np.linalg.solve(covariance + doubt, coordinates)
-        total = square - 2 * coordinates @ explained + explained @ explained
-        expected = self._metric.rows @ explained
-        return (own - expected) ** 2 / (total if total > 0 else 1.0), expected
 
 
 class AdaptiveDetector(Detector):
     approximate = True
+    keeps_rhythm_out = True
+    least_baseline = 256
 
-    def fit_parameters(self, data: Array, normal: Spectrum) -> Exchange[tuple[Parameters, StructureTest]]:
-        metric, coordinates = yield from fit_metric(data, normal.rows, self.features)
-        mean_variance = normal.total_variance / self.features
-        return vars(metric), StructureTest.fit(coordinates, normal.variances, mean_variance, self.settings.window)
+    def fit(self, baseline: Array, warm: Array | None = None) -> Exchange[Model]:
+        settings, slots = self.settings, len(baseline)
+        scaler, data = yield from fit_scaler(settings.scale, baseline)
+        weights = volume.volume_weights(baseline, scaler)
+        volumes, varying, floor = yield from sum_all(
+            volume.own_volume(baseline, weights, scaler), data.any(axis=0).sum(), least_variance(scaler, baseline)
+        )
+        size = (settings.max_dimension, round(float(varying)), slots)
+        normal = yield from principal_components(
+            data, lambda found: components_to_find(found, *size), settings.solver, warm, bounded=True
+        )
+        dimension = signal_dimension(normal, *size)
+        normal = normal.leading(max(dimension, settings.max_dimension) + 1)
+        # With no variance at all, any move counts in the feature's own spreads.
+        floor = floor / self.features if normal.total_variance or floor else np.array(1.0)
+        gaussians, coordinates = yield from fit_gaussians(data, normal.rows, dimension, self.features, float(floor))
+        searched = min(dimension, self.largest_dimension)
+        residuals = yield from _residual_thresholds(data, coordinates[:, :searched], settings.false_alarm_rate)
+        parameters = {
+            "covariances": gaussians.covariances,
+            "outside": gaussians.outside,
+            "mean_variances": gaussians.mean_variances,
+            "floor": floor,
+            "volume_weights": weights,
+            "usual_volume": volume.usual_volume(volumes),
+            "residual_thresholds": residuals,
+        }
+        structure = StructureTest.fit(coordinates, normal.variances, searched, settings.window)
+        return Model(scaler, normal.rows, deviations_of(baseline), parameters, structure)
 
-    def calibrate(self, model: Model, data: Array) -> Exchange[Array]:
-        return held_out_distances(data, model.rows, self.features, self.settings.solver)
+    def calibrate(self, model: Model, baseline: Array) -> Exchange[Calibration]:
+        """Each slot is measured by a model that never saw it. A model's own slots would look too normal."""
+        data, whole, count = model.scaler.apply(baseline), _gaussians(model), len(baseline)
+        averages, volumes = moving_averages(data, WEIGHTS), (yield _own_volume(model, baseline))
+        odd_quarter = np.arange(count) * 4 // count % 2 == 1 if count >= 4 else np.arange(count) > 0
+        distances, confirmed = np.zeros((2, count, 2 * _SCALES))
+        for held_out in (odd_quarter, ~odd_quarter):
+            seen, dimension = data[~held_out], whole.rows.shape[1]
+            half = yield from principal_components(
+                seen, lambda _: whole.rows.shape[1], self.settings.solver, whole.rows, bounded=True
+            )
+            floor = float(model.parameters["floor"])
+            gaussians, _ = yield from fit_gaussians(seen, half.rows, min(dimension, len(half)), self.features, floor)
+            sums = np.column_stack([(yield gaussians.terms(averages)), volumes])
+            _, *found = _measure(model, gaussians, sums, None)
+            distances[held_out], confirmed[held_out] = (one[held_out] for one in found)
+        return Calibration(distances, _levels(confirmed / _thresholds(distances, self.settings.false_alarm_rate)))
 
-    def judge(self, model: Model, recent: Array, distances: Array) -> Judge:
-        thresholds = set_thresholds(distances, self.settings.false_alarm_rate)
-        return AdaptiveJudge(model.scaler, Metric(**model.parameters), thresholds, recent)
+    def averages_after(self, model: Model, recent: Array) -> Exchange[Parameters]:
+        own = last_averages(model.scaler.apply(recent), WEIGHTS)
+        coordinates, volumes = yield from sum_all(own @ _gaussians(model).rows, _own_volume(model, recent))
+        ratios = volume.log_ratios(volumes, model.parameters["usual_volume"])
+        return {"own": own, "summed": np.column_stack([coordinates, last_averages(ratios[:, None], WEIGHTS)])}
+
+    def judge(self, model: Model, distances: Array, averages: Parameters, rotated: bool) -> Judge:
+        return _AdaptiveJudge(model, _thresholds(distances, self.settings.false_alarm_rate), averages, rotated)
 
     def imputation_weights(self, model: Model) -> Array:
         """They give the values that bring the slot nearest to normal, by this detector's own distance."""
-        metric = Metric(**model.parameters)
-        return np.eye(metric.rows.shape[1]) - metric.outside[0] * np.linalg.inv(metric.covariances[0])
+        gaussians = _gaussians(model)
+        inverse = np.linalg.inv(gaussians.covariances[0] + gaussians.outside[0] * np.eye(gaussians.rows.shape[1]))
+        return np.eye(len(inverse)) - gaussians.outside[0] * inverse
+
+
+class _AdaptiveJudge:
+    def __init__(self, model: Model, thresholds: Array, averages: Parameters, rotated: bool) -> None:
+        self.averages, self._rotated = averages, rotated
+        self._model, self._gaussians, self._thresholds = model, _gaussians(model), thresholds
+        self._offered = np.zeros((0, 0, 0))
+
+    def terms(self, values: Array) -> Array:
+        self._offered = moving_averages(self._model.scaler.apply(values), WEIGHTS, self.averages["own"])
+        return np.column_stack([self._gaussians.terms(self._offered), _own_volume(self._model, values)])
+
+    def judge(self, batch: Batch, values: Array, sums: Array, window: Separation) -> Exchange[Verdicts]:
+        """The slots are the first of those that `terms` was last given."""
+        yield from ()
+        model, scaler, own = self._model, self._model.scaler, self._offered[:, : len(batch)]
+        summed, distances, confirmed = _measure(model, self._gaussians, sums, self.averages["summed"])
+        self.averages = {"own": own[:, -1], "summed": summed[:, -1]}
+        scores, levels = _scores(distances, confirmed, self._thresholds)
+        signal, limits = self._gaussians.rows.shape[1], model.parameters["residual_thresholds"]
+        turned = self._rotated and window.esd < len(limits)
+        dimension, squares = window.esd if turned else signal, sums[:, signal : signal + _SCALES]
+        residual = np.sqrt(np.maximum(squares[:, 0] - np.sum(sums[:, :dimension] ** 2, axis=1), 0.0))
+        thresholds = self._thresholds
+        if turned:
+            scores = np.column_stack([scores, _saturated(residual / limits[dimension])])
+            thresholds = np.append(thresholds, limits[dimension])
+
+        def explain(row: int) -> Evidence:
+            test = int(scores[row].argmax())
+            scale = test % _SCALES
+            # A change of volume lies along the strong components, so these must not explain it away.
+            coordinates = summed[scale, row, :-1] * (test // _SCALES != 1)
+            shares, expected = self._gaussians.blame(scale, own[scale, row], coordinates, squares[row, scale])
+            return Evidence(
+                residual=scores[row, test] * thresholds[test],
+                threshold=thresholds[test],
+                shares=shares,
+                observed=batch.values[row],
+                expected=scaler.invert(expected),
+                averages=scaler.invert(own[scale, row]) if scale else None,
+            )
+
+        # If this slot's volume lasted, the slowest average would reach it.
+        size = np.maximum(scores[:, 0], distances[:, _SCALES] / min(self._thresholds[-1], volume.LARGE_CHANGE))
+        outage = summed[-1, :, -1] < volume.OUTAGE
+        return Verdicts(batch, dimension, residual, scores.max(axis=1), size, levels, distances, outage, explain)
+
+    def level_of(self, scaled: Array) -> Exchange[Array]:
+        return (yield from self._gaussians.slot_distances(scaled)) / self._thresholds[0]
+
+
+def _gaussians(model: Model) -> Gaussians:
+    saved = model.parameters
+    rows = model.rows[:, : saved["covariances"].shape[1]]
+    return Gaussians(rows, saved["covariances"], saved["outside"], saved["mean_variances"])
+
+
+def _own_volume(model: Model, values: Array) -> Array:
+    return volume.own_volume(values, model.parameters["volume_weights"], model.scaler)
+
+
+def _measure(model: Model, gaussians: Gaussians, sums: Array, start: Array | None) -> tuple[Array, Array, Array]:
+    """The averages of coordinates and volume; each test's distance; and the part that the faster scale confirms."""
+    summed, changes, confirmed_changes = _averaged(sums, model.parameters["usual_volume"], start)
+    distances, confirmed = gaussians.distances(summed[:, :, :-1], sums[:, :-1])
+    return summed, np.hstack([distances, changes]), np.hstack([confirmed, confirmed_changes])
+
+
+@shared
+def _averaged(sums: Array, usual_volume: Array, start: Array | None) -> tuple[Array, Array, Array]:
+    coordinates = sums[:, : -2 * _SCALES]
+    summed = moving_averages(
+        np.column_stack([coordinates, volume.log_ratios(sums[:, -1], usual_volume)]), WEIGHTS, start
+    )
+    ratios = summed[:, :, -1]
+    return summed, np.abs(ratios).T, confirmed_part(np.abs(ratios), ratios[1:] * ratios[:-1])
+
+
+def _residual_thresholds(data: Array, coordinates: Array, rate: float) -> Exchange[Array]:
+    """For each k = 0, 1, ... This test adds to the others' alarms, so it gets a small part of the rate."""
+    squares = yield np.sum(data**2, axis=1)
+    residuals = residuals_by_dimension(coordinates, np.maximum(squares - np.sum(coordinates**2, axis=1), 0.0))
+    return np.maximum([upper_quantile(column, rate / 4) for column in residuals.T], 1e-3) * TIE_MARGIN
+
+
+@shared
+def _thresholds(distances: Array, rate: float) -> Array:
+    """One for each test, such that any of them is passed in `rate` of these slots."""
+    tests = np.ascontiguousarray(distances.T)
+    alone = np.array([upper_quantile(test, rate) for test in tests])
+    # A slow average has few independent values, so its quantile is doubtful and gets a wider margin.
+    independent = len(distances) * np.tile(WEIGHTS, 2)
+    margins = 1 + _MARGIN / np.sqrt(independent) + (_FEW_VALUES / independent) ** 2
+    alone = np.maximum(alone * margins, _LEAST_THRESHOLDS)
+    together = max(upper_quantile((tests / alone[:, None]).max(axis=0), _AIM * rate), 1 / margins[0])
+    caution = 1 + max(_FEW_SLOTS / len(distances) - 0.04, 0.0)
+    return np.maximum(alone * together * caution * TIE_MARGIN, _LEAST_THRESHOLDS)
+
+
+@shared
+def _scores(distances: Array, confirmed: Array, thresholds: Array) -> tuple[Array, Array]:
+    ratios = confirmed / thresholds
+    # What only lingers in an average is squeezed to under 1: still ranked above normal, but no alarm.
+    lingering = np.minimum(distances / thresholds, 20.0)
+    scores = np.maximum(ratios, 0.999 * lingering / (1 + lingering**8) ** 0.125)
+    scores[:, 1:_SCALES] = _saturated(scores[:, 1:_SCALES])
+    # The volume swings widely every day, so under its threshold it should not outrank the other tests.
+    scores[:, _SCALES:] *= np.minimum(scores[:, _SCALES:], 1.0) ** 5
+    return scores, _levels(ratios)
+
+
+def _saturated(ratios: Array) -> Array:
+    """Under 2, for the tests that show that a shift is real, not that it is large."""
+    excess = np.maximum(ratios - 1, 0.0)
+    return np.minimum(ratios, 1.0) + excess / (1 + excess)
+
+
+def _levels(ratios: Array) -> Array:
+    return np.column_stack([ratios[:, ::_SCALES].max(axis=1), ratios.max(axis=1)])
 
 
 DETECTOR = AdaptiveDetector

@@ -4,10 +4,8 @@ import numpy as np
 
 from eigenwatch._detect.detector import Parameters
 from eigenwatch._detect.detectors.esd import EsdDetector
-from eigenwatch._subspace.exchange import Exchange
 from eigenwatch._subspace.residual import held_by
 from eigenwatch._subspace.spectrum import Spectrum
-from eigenwatch._values.arrays import Array
 
 
 class VarianceDetector(EsdDetector):
@@ -17,9 +15,8 @@ class VarianceDetector(EsdDetector):
         fewest = held_by(found)
         return max(self.largest_dimension, fewest if fewest <= len(found) else 2 * len(found), 1)
 
-    def fit_parameters(self, data: Array, normal: Spectrum) -> Exchange[tuple[Parameters, None]]:
-        parameters, _ = yield from super().fit_parameters(data, normal)
-        return parameters | {"dimension": np.array(float(min(held_by(normal), len(normal))))}, None
+    def fixed_dimension(self, normal: Spectrum) -> Parameters:
+        return {"dimension": np.array(float(min(held_by(normal), len(normal))))}
 
 
 DETECTOR = VarianceDetector
