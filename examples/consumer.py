@@ -19,7 +19,11 @@ def act(alert: dict[str, Any]) -> None:
     """Put your own action here. A record may come twice, with the same `id`."""
     if alert["share"] >= LARGE_SHARE:
         feature = alert["features"][0]
-        print(f"{alert['incident']} {alert['state']}: {feature['name']!r} is {feature['observed']}", flush=True)
+        # Records that an earlier release wrote have neither field.
+        severity = alert.get("severity") or ("critical" if alert["kind"] == "residual" else "warning")
+        remark = f"{severity}, {alert['outcome']}" if alert.get("outcome") else severity
+        seen = f"{feature['name']!r} is {feature['observed']}"
+        print(f"{alert['incident']} {alert['state']}: {seen} ({remark})", flush=True)
 
 
 async def consume(broker: str, topic: str, group: str) -> None:

@@ -70,12 +70,14 @@ RECEIVERS = {
     "alertmanager": (http_receiver, "http://me:hush@{}/hush"),
 }
 TERMINAL = {"json": JsonLines, "lines": lambda: IncidentLines(nodes=2)}
+VARIANTS = {"webhook-per-incident": ("webhook", {"webhook_per": "incident-and-end"})}
 each_in_the_table = pytest.mark.parametrize("name", SINKS)
 
 
 def sink_and_receiver(name, address):
+    name, flags = VARIANTS.get(name, (name, {}))
     receiver, form = RECEIVERS[name]
-    [sink] = chosen_sinks("c", {name: form.format(address)}, {})
+    [sink] = chosen_sinks("c", {name: form.format(address), **flags}, {})
     return sink, receiver(int(address.split(":")[1]))
 
 
@@ -84,13 +86,15 @@ async def send(sink, alerts):
         async with asyncio.timeout(20):
             for alert in alerts:
                 await sink.take([alert])
-        sink.flush()
+            sink.flush()
+            if sink.holding:
+                await sink.tick()
         assert not sink.holding
     finally:
         await sink.close()
 
 
-@pytest.fixture(params=[*SINKS, *TERMINAL])
+@pytest.fixture(params=[*SINKS, *VARIANTS, *TERMINAL])
 def deliver(request, free_address, capsys):
     """Sends records through one sink, and gives the messages that arrive."""
 
@@ -123,8 +127,36 @@ def test_firing_and_then_resolved_arrive(deliver, record):
     assert "udp_53" in firing
 
 
+@pytest.mark.parametrize(
+    ("kind", "severity", "other"), [("residual", "warning", "critical"), ("structure", "critical", "warning")]
+)
+def test_the_records_severity_arrives_whatever_its_kind(deliver, record, kind, severity, other):
+    messages = deliver(*[record("a", state) | {"kind": kind, "severity": severity} for state in ("firing", "resolved")])
+    assert [(severity in message, other in message) for message in messages] == [(True, False)] * 2
+
+
+@pytest.mark.parametrize("outcome", ["accepted", "superseded"])
+def test_an_outcome_other_than_ending_arrives(deliver, record, outcome):
+    firing, resolved = deliver(record("a") | {"outcome": None}, record("a", "resolved") | {"outcome": outcome})
+    assert (outcome in firing, outcome in resolved) == (False, True)
+
+
+@pytest.mark.parametrize(
+    ("kind", "severity"), [("residual", "critical"), ("structure", "warning"), ("degraded", "warning")]
+)
+def test_a_record_with_no_severity_has_its_kinds_or_is_passed_on_as_written(request, deliver, record, kind, severity):
+    [message] = deliver(alert := record("a") | {"kind": kind})
+    if request.node.callspec.params["deliver"] in ("json", "webhook"):
+        assert json.loads(message) == alert
+    else:
+        assert severity in message
+
+
 def test_hostile_text_stays_text(deliver, record):
-    [message] = deliver(record(HOSTILE, incident=HOSTILE, feature=HOSTILE) | {"detail": HOSTILE})
+    [message] = deliver(
+        record(HOSTILE, incident=HOSTILE, feature=HOSTILE)
+        | {"detail": HOSTILE, "severity": HOSTILE, "outcome": HOSTILE}
+    )
     assert "marker é" in message
     assert message.isprintable()
 
@@ -134,7 +166,7 @@ def test_a_record_with_no_time_and_no_features_arrives(deliver, record):
     assert "degraded" in message
 
 
-@each_in_the_table
+@pytest.mark.parametrize("name", [*SINKS, *VARIANTS])
 def test_a_destination_that_is_down_is_tried_until_it_is_up(name, record, free_address, caplog):
     sink, receiver = sink_and_receiver(name, free_address)
 

@@ -8,8 +8,11 @@ import pytest
 from jsonschema import Draft202012Validator
 
 from eigenwatch._wire import features
-from eigenwatch._wire.records import BadRecord, dump
+from eigenwatch._wire.records import BadRecord, Record, dump
 from eigenwatch._wire.results import alert_record
+from eigenwatch_tools.alerts.notices import notice_of
+from eigenwatch_tools.cluster.planning import plan
+from eigenwatch_tools.records import read_alert
 from support import watch
 
 ROOT = Path(__file__).parents[2]
@@ -17,6 +20,7 @@ FEATURE, ALERT = (
     Draft202012Validator(json.loads((ROOT / f"schemas/{name}-record.schema.json").read_text()))
     for name in ("feature", "alert")
 )
+OF_A_NOTICE = {"summary", "nodes_heard", "other_nodes"}
 ODD_VALUES = [None, True, 0, 1, -3, 2.5, 2**52, "n", [], [4], [None], ["4"], [[4]], {}, {"tcp": 4}]
 
 
@@ -59,5 +63,38 @@ def test_real_alerts_of_every_kind_fit_and_have_no_undescribed_field(judged):
     assert {alert["kind"] for alert in alerts} == set(ALERT.schema["properties"]["kind"]["enum"])
     for alert in alerts:
         ALERT.validate(alert)
-        assert alert.keys() == ALERT.schema["properties"].keys()
+        assert alert.keys() == ALERT.schema["properties"].keys() - OF_A_NOTICE
         assert not ALERT.is_valid(alert | {"state": "firing" if alert["state"] == "resolved" else "resolved"})
+
+
+def test_a_notice_of_a_real_incident_is_an_alert_record(judged):
+    first = judged.judgement[0]
+    notice = notice_of(
+        [a for a in judged.judgement if (a["incident"], a["state"]) == (first["incident"], first["state"])]
+    )
+    ALERT.validate(notice)
+    assert notice.keys() == ALERT.schema["properties"].keys()
+    assert len(notice["other_nodes"]) == 2
+
+
+@pytest.mark.parametrize(
+    ("fields", "known", "passed_on"),
+    [
+        ({}, True, True),
+        ({"severity": "warning", "outcome": "superseded"}, True, True),
+        ({"severity": "dire"}, False, True),
+        ({"outcome": "forgotten"}, False, True),
+        ({"severity": ["critical"]}, False, False),
+        ({"outcome": {}}, False, False),
+    ],
+)
+def test_severity_and_outcome_may_be_absent_and_sinks_take_unknown_words(record, fields, known, passed_on):
+    alert = record("n0", "resolved") | {"residual": 3, "threshold": 1, "esd": 0, "theta_max": 0} | fields
+
+    def is_read(cluster):
+        try:
+            return read_alert(Record(topic="t", offset=0, key=None, value=dump(alert)), cluster) == alert
+        except BadRecord:
+            return False
+
+    assert (ALERT.is_valid(alert), is_read(plan("c", ["tcp"], {})), is_read(None)) == (known, known, passed_on)

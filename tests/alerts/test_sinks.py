@@ -3,6 +3,7 @@
 import asyncio
 import re
 import socket
+import syslog
 from contextlib import aclosing
 from types import SimpleNamespace
 from urllib.parse import unquote
@@ -10,13 +11,14 @@ from urllib.parse import unquote
 import pytest
 from yarl import URL
 
+from eigenwatch_tools.alerts.lines import incident_line
 from eigenwatch_tools.alerts.sinks import chosen_sinks
 from eigenwatch_tools.alerts.sinks.alertmanager import Alertmanager
 from eigenwatch_tools.alerts.sinks.syslog import message
 
 AWKWARD = 'é"] \\\r\nX-Other: <13>1 \x1b[2J'
 RFC_5424 = re.compile(
-    r'<132>1 \d{4}-\S+Z \S+ eigenwatch \d+ firing \[eigenwatch@32473(?: \w+="(?:[^"\\\]]|\\["\\\]])*")+\] \ufeff(.*)'
+    r'<130>1 \d{4}-\S+Z \S+ eigenwatch \d+ firing \[eigenwatch@32473(?: \w+="(?:[^"\\\]]|\\["\\\]])*")+\] \ufeff(.*)'
 )
 
 
@@ -107,3 +109,41 @@ def test_the_webhooks_idempotency_key_is_the_records_id_whatever_it_holds(webhoo
     run(sink, [alert := record(AWKWARD)])
     [(body, headers, _)] = webhook.taken
     assert (body, unquote(headers["Idempotency-Key"])) == (alert, f"c/{alert['id']}")
+
+
+@pytest.mark.parametrize(
+    ("state", "fields", "level", "data"),
+    [
+        ("firing", {"severity": "critical"}, syslog.LOG_CRIT, 'severity="critical"]'),
+        ("firing", {"severity": "warning"}, syslog.LOG_WARNING, 'severity="warning"]'),
+        ("firing", {"kind": "degraded"}, syslog.LOG_WARNING, 'severity="warning"]'),
+        ("resolved", {"severity": "critical", "outcome": "ended"}, syslog.LOG_NOTICE, '"critical" outcome="ended"]'),
+    ],
+)
+def test_syslogs_priority_follows_severity(record, state, fields, level, data):
+    line = message(record("a", state) | fields, "c").decode()
+    assert line.startswith(f"<{syslog.LOG_LOCAL0 + level}>1 ")
+    assert data in line
+
+
+def test_a_line_is_silent_on_an_ordinary_end(record):
+    line = incident_line([record("a", "resolved") | {"severity": "warning", "outcome": "ended"}])
+    assert line.endswith("RESOLVED  residual  slots 7-8  score 3  warning  tcp at a (10%): 9, expected 1")
+
+
+def test_the_shipped_routes_keep_warnings_from_the_operators(alertmanager, record):
+    sink = Alertmanager("c", URL(alertmanager.url), hold=0)
+    run(sink, [record("a", incident=severity) | {"severity": severity} for severity in ("critical", "warning")])
+    routed = {alert["labels"]["incident"]: alert["receivers"] for alert in alertmanager.get("/api/v2/alerts")}
+    assert routed == {"critical": [{"name": "operators"}], "warning": [{"name": "review"}]}
+
+
+def test_an_alert_that_fired_with_no_severity_is_resolved_by_a_record_with_another(alertmanager, record):
+    counts = []
+
+    def count():
+        counts.append(len(alertmanager.get("/api/v2/alerts")))
+
+    sink = Alertmanager("c", URL(alertmanager.url), hold=0)
+    run(sink, [record("a")], count, [record("a", "resolved") | {"severity": "warning"}], count)
+    assert counts == [1, 0]

@@ -13,14 +13,17 @@ Document = dict[str, Any]
 
 NODE_STATES = ("judging", "learning", "regrouping", "waiting", "finished")
 _KINDS = ("residual", "structure", "degraded")
+_SEVERITIES = ("critical", "warning")
+_OUTCOMES = ("ended", "accepted", "superseded")
 
 
 def read_alert(record: Record, cluster: Cluster | None = None) -> Document:
-    """With `cluster`, the node and the kind must be known too. The dashboard needs that; sinks pass on any."""
+    """With `cluster`, node, kind, severity and outcome must be known too, as the dashboard needs. Sinks take any."""
     alert = load(record.value)
     state, features = alert.get("state"), alert.get("features")
     _require(
         {name: isinstance(alert.get(name), str) for name in ("id", "incident", "node", "kind")}
+        | {name: isinstance(alert.get(name), str | None) for name in ("detail", "severity", "outcome")}
         | {name: _is_number(alert.get(name)) for name in ("score", "share")}
         | {name: _are_numbers_or_null([alert.get(name)]) for name in ("residual", "threshold", "esd", "theta_max")}
         | {
@@ -28,14 +31,26 @@ def read_alert(record: Record, cluster: Cluster | None = None) -> Document:
             "start_slot": is_count(alert.get("start_slot")),
             "end_slot": is_count(alert.get("end_slot")) or (state == "firing" and alert.get("end_slot", 0) is None),
             "time": "time" in alert and isinstance(alert["time"], str | None),
-            "detail": isinstance(alert.get("detail"), str | None),
             "features": isinstance(features, list) and all(map(_is_feature, features)),
         }
     )
     if cluster is not None:
         _node_of(alert, cluster)
-        _require({"kind": alert["kind"] in _KINDS})
+        _require(
+            {
+                "kind": alert["kind"] in _KINDS,
+                "severity": alert.get("severity") in (*_SEVERITIES, None),
+                "outcome": alert.get("outcome") in (*_OUTCOMES, None),
+            }
+        )
     return _writable(alert)
+
+
+def severity_of(alert: Mapping[str, Any]) -> str:
+    """A record that states none, as an earlier release's do not, has the severity of its kind."""
+    if alert.get("severity") in _SEVERITIES:
+        return str(alert["severity"])
+    return "critical" if alert["kind"] == "residual" else "warning"
 
 
 def read_status(record: Record, cluster: Cluster) -> Document:

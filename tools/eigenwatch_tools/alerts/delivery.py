@@ -64,6 +64,7 @@ class _SinkReader:
 
     async def run(self, cluster: Cluster, broker: kafka.Broker, until_end: bool) -> None:
         topics = list(self._read)
+        self._sink.begin(len(topics))
         try:
             async with kafka.consumer(broker, topics + [cluster.topics.status] * until_end) as consumer:
                 if self._sink.recalls:
@@ -73,6 +74,7 @@ class _SinkReader:
                 async for records in follow(consumer, cluster, topics, Progress(cluster) if until_end else None):
                     await self._pass_on(records)
             self._sink.flush()
+            await self._sink.tick()
             self._advance_taken()
         finally:
             await self._sink.close()

@@ -6,6 +6,8 @@ from collections.abc import Callable, Hashable
 from eigenwatch_tools.recent import Recent
 from eigenwatch_tools.records import Document
 
+WAIT_SECONDS = 2.0  # how long a sink waits for the last nodes' records
+
 _REMEMBERED_IDS = 200_000
 _MOST_GROUPS = 2000
 
@@ -25,18 +27,21 @@ class SeenIds:
 class RecordGrouper:
     """Holds the records of one event until every node has sent its own, then hands them on in node order."""
 
-    def __init__(self, nodes: int, complete: Callable[[list[Document]], None]) -> None:
+    def __init__(
+        self, nodes: int, complete: Callable[[list[Document]], None], clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self._clock = clock
         self._nodes = nodes
         self._complete = complete
         self._groups: dict[Hashable, tuple[float, dict[str, Document]]] = {}
 
     def add(self, event: Hashable, record: Document) -> None:
-        _, group = self._groups.setdefault(event, (time.monotonic(), {}))
+        _, group = self._groups.setdefault(event, (self._clock(), {}))
         group[record["node"]] = record
         if len(group) >= self._nodes:
-            self._release(event)
+            self.release(event)
         elif len(self._groups) > _MOST_GROUPS:
-            self._release(next(iter(self._groups)))
+            self.release(next(iter(self._groups)))
 
     @property
     def waiting(self) -> bool:
@@ -45,9 +50,11 @@ class RecordGrouper:
     def flush(self, older_than: float = 0.0) -> None:
         """Stop waiting for nodes that may be away."""
         for event, (since, _) in list(self._groups.items()):
-            if time.monotonic() - since >= older_than:
-                self._release(event)
+            if self._clock() - since >= older_than:
+                self.release(event)
 
-    def _release(self, event: Hashable) -> None:
-        _, group = self._groups.pop(event)
-        self._complete([group[node] for node in sorted(group)])
+    def release(self, event: Hashable) -> None:
+        """Hand on the event's records now, if any are held."""
+        if event in self._groups:
+            _, group = self._groups.pop(event)
+            self._complete([group[node] for node in sorted(group)])

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 
-from eigenwatch_tools.records import Document
+from eigenwatch_tools.records import Document, severity_of
 
 MOST_NAMED = 3
 _LEAST_SHARE = 0.05
+_OUTCOME_WORDS = {"ended": None, "accepted": "accepted as normal"}
 
 
 def incident_line(records: Sequence[Document]) -> str:
@@ -13,12 +14,15 @@ def incident_line(records: Sequence[Document]) -> str:
     first = max(records, key=lambda record: record["share"])
     start, end = first["start_slot"], first["end_slot"]
     span = f"from slot {start}" if first["state"] == "firing" else f"slots {start}-{end - 1}"
+    outcome = first.get("outcome") or "ended"
     words = [
         first["time"],
         f"{first['state'].upper():8}",
         first["kind"],
         span,
         None if first["kind"] == "degraded" else f"score {first['score']:.3g}",
+        severity_of(first),
+        _OUTCOME_WORDS.get(outcome, outcome),
     ]
     return printable("  ".join(filter(None, [*words, first.get("detail"), _top_features(records)])))
 

@@ -28,6 +28,9 @@ class Sink:
     options: ClassVar[Mapping[str, Option]] = {}
     recalls = False  # whether `recall` is to be given the records from before the starting point
 
+    def begin(self, nodes: int) -> None:
+        """Called first, with the number of nodes whose records will come."""
+
     def recall(self, alert: Document) -> None:
         """Learn of a record that is not to be delivered."""
 
@@ -44,7 +47,7 @@ class Sink:
         return False
 
     def flush(self) -> None:
-        """Pass on what is held: no more will come."""
+        """Pass on what is held, now or in the last `tick`, which follows: no more will come."""
 
     async def close(self) -> None:
         """Release connections."""

@@ -19,7 +19,7 @@ from eigenwatch_tools.alerts.lines import MOST_NAMED, incident_line, printable
 from eigenwatch_tools.alerts.sinks._base import retry
 from eigenwatch_tools.alerts.sinks._http import HttpSink, parse_url
 from eigenwatch_tools.recent import Recent
-from eigenwatch_tools.records import Document
+from eigenwatch_tools.records import Document, severity_of
 
 _PATH = "/api/v2/alerts"
 _REPEAT_SECONDS = 30.0
@@ -32,6 +32,7 @@ _MOST_RESOLVED = 200_000
 class _Incident:
     name: str
     kind: str
+    severity: str  # of its first record: nodes that are upgraded meanwhile must not change its labels
     resolved: bool = False
     announced: float | None = None  # when Alertmanager first took it
     records: list[Document] = field(default_factory=list)  # those whose features have the largest shares
@@ -91,7 +92,7 @@ class Alertmanager(HttpSink):
         if name in self._resolved_names:
             incident = self._lately_resolved.get(name) if alert["state"] == "resolved" else None
         else:
-            incident = self._firing.get(name) or _Incident(name, alert["kind"])
+            incident = self._firing.get(name) or _Incident(name, alert["kind"], severity_of(alert))
             if alert["state"] == "resolved":
                 self._firing.pop(name, None)
                 self._lately_resolved[name], self._resolved_names[name] = incident, None
@@ -118,13 +119,14 @@ class Alertmanager(HttpSink):
             "cluster": self._cluster,
             "incident": printable(incident.name),
             "kind": printable(incident.kind),
-            "severity": "critical" if incident.kind == "residual" else "warning",
+            "severity": incident.severity,
         }
         annotations = {
             "summary": incident_line(incident.records),
             "node": first["node"] if first["share"] else None,
             "feature": first["features"][0]["name"] if _largest_share(first) else None,
             "trace_time": first["time"],
+            "outcome": first.get("outcome"),
         }
         alert: Document = {
             "labels": labels,

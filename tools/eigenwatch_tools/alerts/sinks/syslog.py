@@ -14,12 +14,12 @@ from eigenwatch._config.options import Option
 from eigenwatch._wire.results import rfc3339
 from eigenwatch_tools.alerts.lines import incident_line, printable
 from eigenwatch_tools.alerts.sinks._base import Sink, retry
-from eigenwatch_tools.records import Document
+from eigenwatch_tools.records import Document, severity_of
 
 _Send = Callable[[list[bytes]], Awaitable[None]]
 
 _FACILITY = 16  # local0
-_SEVERITIES = {"firing": 4, "resolved": 5}  # warning, notice
+_SEVERITIES = {"critical": 2, "warning": 4, "resolved": 5}  # crit, warning, notice
 _DATA_ID = "eigenwatch@32473"  # the enterprise number that anyone may use for examples
 _MOST_BYTES = 2048  # what RFC 5424 asks receivers to accept
 _MOST_VALUE_BYTES = 100
@@ -32,9 +32,10 @@ def message(alert: Document, cluster: str) -> bytes:
     fields = {"cluster": cluster} | {
         name: alert[name] for name in ("id", "incident", "node", "kind", "score", "share", "time")
     }
+    fields |= {"severity": severity_of(alert), "outcome": alert.get("outcome")}
     data = " ".join(f'{name}="{_escaped(str(value))}"' for name, value in fields.items() if value is not None)
     host = re.sub(r"[^!-~]", "", socket.gethostname())[:255] or "-"
-    priority = 8 * _FACILITY + _SEVERITIES[alert["state"]]
+    priority = 8 * _FACILITY + _SEVERITIES[severity_of(alert) if alert["state"] == "firing" else "resolved"]
     header = f"<{priority}>1 {rfc3339(time.time())} {host} eigenwatch {os.getpid()} {alert['state']}"
     return _cut(f"{header} [{_DATA_ID} {data}] \ufeff{incident_line([alert])}", _MOST_BYTES).encode()
 

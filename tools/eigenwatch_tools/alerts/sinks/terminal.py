@@ -4,13 +4,11 @@ from collections.abc import Sequence
 
 import orjson
 
-from eigenwatch_tools.alerts.grouping import RecordGrouper
+from eigenwatch_tools.alerts.grouping import WAIT_SECONDS, RecordGrouper
 from eigenwatch_tools.alerts.lines import incident_line
 from eigenwatch_tools.alerts.sinks._base import Sink
 from eigenwatch_tools.logs import show
 from eigenwatch_tools.records import Document
-
-_WAIT_SECONDS = 2.0  # how long a line waits for the last nodes' records
 
 
 class JsonLines(Sink):
@@ -28,7 +26,7 @@ class IncidentLines(Sink):
             self._incidents.add((alert["incident"], alert["state"]), alert)
 
     async def tick(self) -> None:
-        self._incidents.flush(older_than=_WAIT_SECONDS)
+        self._incidents.flush(older_than=WAIT_SECONDS)
 
     @property
     def holding(self) -> bool:
