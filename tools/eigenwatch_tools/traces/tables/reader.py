@@ -2,8 +2,10 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import zip_longest
 
 import numpy as np
@@ -16,6 +18,7 @@ from eigenwatch_tools.traces.source import Source
 from eigenwatch_tools.traces.tables.counters import Rates
 from eigenwatch_tools.traces.tables.layout import Layout, find_layout
 from eigenwatch_tools.traces.tables.rows import RowParser
+from eigenwatch_tools.traces.tables.shape import split_row
 from eigenwatch_tools.traces.text import Lines, first_lines, line_error, read_lines
 
 _SAMPLE_LINES = 64
@@ -92,7 +95,8 @@ def _usual_step(times: Array | None, fallback: float | None) -> float | None:
 def _runs(tables: Sequence[_Table], encoding: str | None, note: Note) -> Iterator[Slots]:
     clock = _Clock(note)
     rates = Rates(tables[0].layout.counters)
-    note_label, note_infinity, note_reset = _once(note), _once(note), _once(note)
+    note_label, note_infinity = _once(note), _once(note)
+    counter_notes: defaultdict[str, Note] = defaultdict(lambda: _once(note))
     for table in tables:
         name, layout = table.source.name, table.layout
         parser = RowParser(name, layout)
@@ -112,14 +116,19 @@ def _runs(tables: Sequence[_Table], encoding: str | None, note: Note) -> Iterato
                 row, feature = np.argwhere(infinite)[0]
                 place = f"{name}, line {lines.numbers[row]}: {layout.describe(layout.features[feature])}"
                 note_infinity(f"{place} is infinite; such cells are read as missing values")
-            if layout.counters and len(resets := rates.convert(values, times)):
-                row, counter = resets[0]
-                column = layout.describe(layout.features[layout.counters[counter]])
-                place = f"{name}, line {lines.numbers[row]}"
-                note_reset(f"{place}: {column} falls; a counter that falls has restarted from 0")
+            if layout.counters:
+                findings = rates.convert(values, times, partial(_counter_cells, layout, lines))
+                for what, (row, counter) in findings.items():
+                    column = layout.describe(layout.features[layout.counters[counter]])
+                    counter_notes[what](f"{name}, line {lines.numbers[row]}: {column} {what}")
             yield Slots(values, times, labels)
         if _TOTALS.match(lines.texts[-1]):
             note(f"{name}, line {lines.numbers[-1]}: this is read as a slot; if it is a row of totals, remove it")
+
+
+def _counter_cells(layout: Layout, lines: Lines, row: int) -> list[str]:
+    cells = split_row(lines.texts[row], layout.delimiter, len(layout.names))
+    return [cells[layout.features[counter]] for counter in layout.counters]
 
 
 class _Clock:
