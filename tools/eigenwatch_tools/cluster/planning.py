@@ -57,7 +57,11 @@ def plan_for_trace(
     owners: OwnersFile | None = None,
 ) -> tuple[Cluster, Trace, int | None]:
     """Looks ahead as far as the defaults depend on. Gives the trace back from its start, and its length if short."""
-    trace, slots = measure(trace, given["train"] + 1 if "train" in given else 3 * USUAL_TRAIN)
+    slots = None
+    if "train" not in given:
+        trace, slots = measure(trace, 3 * USUAL_TRAIN)
+    elif not given.get("baseline_from"):  # with a separate baseline, a trace of any length will do
+        trace, slots = measure(trace, given["train"] + 1)
     given = ({"slot": trace.slot} if trace.slot else {}) | dict(given)
     if config and config.owners and owners is None:
         return config.cluster(given, name), trace, slots

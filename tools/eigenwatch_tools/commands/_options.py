@@ -20,7 +20,7 @@ from eigenwatch_tools.cluster.owners_file import read_owners
 from eigenwatch_tools.commands._flags import Command, flags_for
 from eigenwatch_tools.commands._reading import read_options
 from eigenwatch_tools.logs import note
-from eigenwatch_tools.traces import Trace, open_trace
+from eigenwatch_tools.traces import Note, Trace, open_trace
 
 settings_options = flags_for(SETTINGS)
 security_options = flags_for(SECURITY)
@@ -136,6 +136,6 @@ def hosted_nodes(cluster: Cluster, shard: str | None, names: Sequence[str]) -> t
     return cluster.nodes[int(match[1]) :: int(match[2])]
 
 
-def read_trace(paths: Sequence[str], given: Mapping[str, Any], flags: Mapping[str, Any], quiet: bool = False) -> Trace:
+def read_trace(paths: Sequence[str], given: Mapping[str, Any], flags: Mapping[str, Any], notes: Note = note) -> Trace:
     reading = read_options(given.get("slot"), given.get("label_column"), flags)
-    return open_trace(paths, reading, (lambda _: None) if quiet else note)
+    return open_trace(paths, reading, notes)

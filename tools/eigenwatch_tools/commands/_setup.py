@@ -8,6 +8,7 @@ from eigenwatch._config.cluster import Cluster
 from eigenwatch.errors import InputError
 from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.cluster.planning import measure, plan_for_trace, require_longer
+from eigenwatch_tools.cluster.slot_choice import Opener, is_slot_free, open_with_chosen_slot
 from eigenwatch_tools.commands import _options as options
 from eigenwatch_tools.commands._flags import Command
 from eigenwatch_tools.commands._reading import reading_options, with_stored_reading
@@ -25,26 +26,51 @@ def setup_options(command: Command) -> Command:
 
 
 def set_up(
-    name: str, traces: Sequence[str], config: ConfigFile | None, flags: Mapping[str, Any]
+    name: str, traces: Sequence[str], config: ConfigFile | None, flags: Mapping[str, Any], keep_slot: bool = False
 ) -> tuple[Cluster, Trace, Trace | None]:
     """The cluster, the trace, and the known-good trace if one is named. Both come back unread."""
     flags = with_stored_reading(flags, config.reading if config else {})
     given = options.given_settings(flags, config)
-    trace = options.read_trace(traces, given, flags)
-    known_good, given = read_known_good(given, flags)
+    trace, known_good, given = read_traces(traces, given, flags, keep_slot)
+    assert trace is not None
     cluster, trace, slots = plan_for_trace(name, trace, given, config, flags.get("owners"))
     require_longer(", ".join(traces), slots, cluster.settings)
     return cluster, trace, known_good
 
 
+def read_traces(
+    paths: Sequence[str], given: Mapping[str, Any], flags: Mapping[str, Any], keep_slot: bool = False
+) -> tuple[Trace | None, Trace | None, dict[str, Any]]:
+    """The trace and the known-good one, where they are named, and the settings with what they decide filled in."""
+    openers = [_opener(paths, given, flags)] if paths else []
+    if given.get("baseline_from") is not None:
+        openers.append(_known_good_opener(given, flags))
+    if openers and is_slot_free(given) and not keep_slot:
+        opened, chosen = open_with_chosen_slot(openers, note)
+    else:
+        opened, chosen = [opener(given.get("slot"), note) for opener in openers], {}
+    trace = opened.pop(0) if paths else None
+    known_good, given = _as_baseline(opened[0], {**given, **chosen}) if opened else (None, {**given, **chosen})
+    return trace, known_good, dict(given)
+
+
 def read_known_good(given: Mapping[str, Any], flags: Mapping[str, Any]) -> tuple[Trace | None, dict[str, Any]]:
     """The first `train` slots of the trace that `baseline_from` names, and the settings with `train` filled in."""
-    if (path := given.get("baseline_from")) is None:
-        return None, dict(given)
-    most = given.get("train", _LONGEST_DEFAULT_BASELINE)
-    trace, slots = measure(
-        options.read_trace([path], {**given, "label_column": _labels_of(path, given, flags)}, flags), most + 1
-    )
+    return read_traces((), given, flags, keep_slot=True)[1:]
+
+
+def _opener(paths: Sequence[str], given: Mapping[str, Any], flags: Mapping[str, Any]) -> Opener:
+    return lambda slot, notes: options.read_trace(paths, {**given, "slot": slot}, flags, notes)
+
+
+def _known_good_opener(given: Mapping[str, Any], flags: Mapping[str, Any]) -> Opener:
+    path = given["baseline_from"]
+    return _opener([path], {**given, "label_column": _labels_of(path, given, flags)}, flags)
+
+
+def _as_baseline(trace: Trace, given: Mapping[str, Any]) -> tuple[Trace, dict[str, Any]]:
+    path, most = given["baseline_from"], given.get("train", _LONGEST_DEFAULT_BASELINE)
+    trace, slots = measure(trace, most + 1)
     if slots is None:
         note(f"{path}: only its first {most:,} slots make the baseline.")
     elif slots < given.get("train", 2):
@@ -59,7 +85,7 @@ def _labels_of(path: str, given: Mapping[str, Any], flags: Mapping[str, Any]) ->
     if column is None or path == "-":
         return column
     try:
-        options.read_trace([path], given, flags, quiet=True)
+        options.read_trace([path], given, flags, lambda _: None)
     except InputError:
         return None
     return column

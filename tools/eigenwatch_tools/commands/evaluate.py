@@ -57,7 +57,8 @@ def command(
     if attack_share is not None and labels_file:
         raise InputError("--labels replaces the labels that --attack-share reads: leave out one of them")
     intervals = read_intervals(labels_file) if labels_file else None
-    cluster, trace, known_good = set_up("evaluation", traces, config, flags)
+    labels_in_slots = any(not interval.timed for interval in intervals or ())
+    cluster, trace, known_good = set_up("evaluation", traces, config, flags, keep_slot=labels_in_slots)
     labels = Labels(
         trace, ", ".join(traces), cluster.settings.first_slot + cluster.settings.train, intervals, attack_share
     )

@@ -14,7 +14,7 @@ from eigenwatch_tools.cluster.topic_setup import create_topics
 from eigenwatch_tools.commands import _options as options
 from eigenwatch_tools.commands._flags import split_names
 from eigenwatch_tools.commands._reading import stated_reading, with_stored_reading
-from eigenwatch_tools.commands._setup import read_known_good, setup_options
+from eigenwatch_tools.commands._setup import read_traces, setup_options
 from eigenwatch_tools.logs import note, start_logging
 from eigenwatch_tools.outputs import require_inputs_spared
 
@@ -49,8 +49,11 @@ def command(
         raise InputError("give a TRACE or --features, not both")
     if out is not None:
         require_inputs_spared(traces, out)
-    known_good, given = read_known_good(given, flags) if traces or features or owners or not config else (None, given)
-    if trace := (options.read_trace(traces, given, flags) if traces else None if features else known_good):
+    trace = None
+    if traces or features or owners or not config:
+        trace, known_good, given = read_traces(traces, given, flags, keep_slot=bool(features))
+        trace = None if features else trace or known_good
+    if trace:
         cluster, _, _ = plan_for_trace(name, trace, given, owners=owners)
     elif features:
         cluster = plan(name, _names(features), given, owners=owners)

@@ -1,0 +1,44 @@
+"""Sums a capture's slots into longer ones, for a pipe, which cannot be read again."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from eigenwatch._values.arrays import Array, Integers
+from eigenwatch_tools.traces.grid import Grid
+from eigenwatch_tools.traces.model import Slots, Trace
+
+
+def lengthened(trace: Trace, slot: float) -> Trace:
+    """`slot` is a multiple of the trace's own. The new slots lie on the epoch's grid too."""
+    assert trace.slot is not None
+    return replace(trace, slot=slot, runs=_runs(trace.runs, trace.slot, slot))
+
+
+def _runs(runs: Iterator[Slots], short: float, long: float) -> Iterator[Slots]:
+    grid = Grid(long, lambda _: None)  # the reader of the short slots has noted every gap
+    factor = round(long / short)
+    unfinished: list[tuple[Integers, Array]] = []  # the last long slot, until its last short one has come
+    latest = -1
+
+    def filled(*parts: tuple[Integers, Array]) -> Iterator[Slots]:
+        for part in parts:
+            for slots, values in grid.fill("", *part):
+                yield Slots(values, grid.times(slots))
+
+    for run in runs:
+        assert run.times is not None
+        numbers = np.rint(run.times / short).astype(np.int64)
+        slots, starts = np.unique(numbers // factor, return_index=True)
+        sums = np.add.reduceat(run.values, starts)
+        if unfinished and numbers[0] > latest and slots[0] == latest // factor:
+            sums[0] += unfinished.pop()[1][0]
+        yield from filled(*unfinished)
+        if numbers[0] <= latest:  # another capture is spliced on
+            grid.restart()
+        latest = int(numbers[-1])
+        whole = len(slots) - bool((latest + 1) % factor)
+        unfinished = [(slots[whole:], sums[whole:])] if whole < len(slots) else []
+        yield from filled((slots[:whole], sums[:whole]))
+    yield from filled(*unfinished)
