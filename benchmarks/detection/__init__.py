@@ -1,1 +1,1 @@
-"""How well eigenwatch and its peers detect the events in a folder of labelled series."""
+"""How well eigenwatch and its peers detect the events in folders of labelled series."""

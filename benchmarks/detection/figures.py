@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
-from benchmarks.detection.contest import Outcome
+from benchmarks.detection.contest import DEFAULT, ESD, Outcome
 from eigenwatch_tools.evaluation.measures import share
 
 
@@ -25,10 +25,28 @@ def by_family(outcomes: Sequence[Outcome]) -> dict[str, list[Outcome]]:
     return families
 
 
+def halves(outcomes: Sequence[Outcome]) -> tuple[list[Outcome], list[Outcome]]:
+    """The series on which the detector's constants were chosen, and the rest: alternate ones by name in each family."""
+    families = [sorted(family, key=lambda outcome: outcome.series.name) for family in by_family(outcomes).values()]
+    return [one for family in families for one in family[::2]], [one for family in families for one in family[1::2]]
+
+
 def mean_average_precision(outcomes: Sequence[Outcome], detector: str) -> float | None:
     """Within each family, then over the families. A series with no event has none, and is left out."""
     families = by_family(outcomes).values()
     return _mean(_mean(outcome.average_precision[detector] for outcome in family) for family in families)
+
+
+def best_peer(outcomes: Sequence[Outcome]) -> tuple[float, str] | None:
+    """Its mean average precision and name. The variance rule is a rival; the paper's detector is eigenwatch's own."""
+    peers = {name for outcome in outcomes for name in outcome.average_precision} - {DEFAULT, ESD}
+    return max(((mean, peer) for peer in peers if (mean := mean_average_precision(outcomes, peer))), default=None)
+
+
+def lead(outcomes: Sequence[Outcome]) -> float | None:
+    """The default detector's mean average precision over the best peer's."""
+    ours, best = mean_average_precision(outcomes, DEFAULT), best_peer(outcomes)
+    return None if ours is None or best is None else ours / best[0]
 
 
 def alarmed_normal_slots(outcomes: Sequence[Outcome], detector: str) -> Tally:
@@ -55,6 +73,13 @@ def false_incidents(outcomes: Sequence[Outcome], detector: str, kind: str) -> Ta
         sum(incident.kind == kind for one in measures for incident in one.false_incidents),
         sum(incident.kind == kind for one in measures for incident in one.incidents),
     )
+
+
+def false_incidents_a_day(outcomes: Sequence[Outcome], detector: str) -> float | None:
+    """Of every kind, over the time that the normal slots cover."""
+    days = sum(outcome.measures[detector].normal_slots / outcome.slots_per_day for outcome in outcomes)
+    count = sum(len(outcome.measures[detector].false_incidents) for outcome in outcomes)
+    return count / days if days else None
 
 
 def rightly_blamed(outcomes: Sequence[Outcome], detector: str, state: str) -> Tally:

@@ -1,5 +1,6 @@
-"""A folder of labelled series, as its index.json describes them."""
+"""Folders of labelled series, as their index.json files describe them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -40,6 +41,15 @@ class Series:
     def blamed(self, start: int, end: int) -> set[str]:
         """The features that the data's authors blame anywhere in these slots."""
         return {name for blame in self.blames if blame.start < end and start < blame.end for name in blame.features}
+
+
+def read_indexes(folders: Sequence[Path]) -> list[Series]:
+    found: dict[tuple[str, str], Series] = {}
+    for folder in folders:
+        for series in read_index(folder):
+            if found.setdefault((series.family, series.name), series) is not series:
+                raise InputError(f"{series.path}: family {series.family!r} already has a series of this name")
+    return list(found.values())
 
 
 def read_index(folder: Path) -> list[Series]:
