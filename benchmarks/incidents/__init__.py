@@ -1,0 +1,1 @@
+"""How often the default detector raises an incident for nothing, and how soon for an attack."""

@@ -1,0 +1,49 @@
+"""False incidents a day on synthetic traffic that holds no attack."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from tqdm import tqdm
+
+from benchmarks.detection.markdown import table
+from benchmarks.incidents.traffic import DAY, generate
+from benchmarks.incidents.watching import SYNTHETIC_FEATURES, slot_seconds, synthetic_cluster, watch
+from eigenwatch._config.cluster import Cluster
+from eigenwatch_tools.cluster.planning import require_longer
+
+# A slot's length in seconds, and its part of the days asked for.
+SLOTS = {"1s": (1.0, 1.0), "25ms": (0.025, 1 / 20)}
+_HEADER = (
+    "traffic",
+    "slot",
+    "days judged",
+    "incidents",
+    "false incidents a day",
+    "residual",
+    "structure",
+    "critical",
+    "slots that alarm",
+)
+
+
+def budget(kinds: Sequence[str], slots: Sequence[str], days: float, incidents_per_day: float, seed: int) -> str:
+    trials = []
+    for slot in slots:
+        seconds, part = SLOTS[slot]
+        cluster = synthetic_cluster({"slot": seconds, "incidents_per_day": incidents_per_day})
+        length = round(days * part * DAY / seconds)
+        require_longer(f"--days {days:g} in slots of {slot}", length, cluster.settings)
+        trials += [(kind, slot, cluster, length) for kind in kinds]
+    rows = [
+        [kind, slot, *_figures(cluster, kind, length, seed)]
+        for kind, slot, cluster, length in tqdm(trials, disable=None, leave=False)
+    ]
+    return table(f"False incidents on synthetic traffic: {incidents_per_day:g} a day asked, seed {seed}", _HEADER, rows)
+
+
+def _figures(cluster: Cluster, kind: str, length: int, seed: int) -> list[str]:
+    watched = watch(cluster, SYNTHETIC_FEATURES, generate(kind, length, slot_seconds(cluster), seed))
+    days, incidents = watched.judged * slot_seconds(cluster) / DAY, watched.incidents.values()
+    kinds, critical = Counter(one.kind for one in incidents), sum(one.severity == "critical" for one in incidents)
+    rates = (f"{count / days:.2f}" for count in (len(incidents), kinds["residual"], kinds["structure"], critical))
+    return [f"{days:.3g}", f"{len(incidents):,}", *rates, f"{watched.alarms / watched.judged:.2%}"]
