@@ -30,6 +30,7 @@ def draw(curves: Sequence[tuple[Scenario, Sequence[Point]]], path: Path) -> None
             panel.set_xlim(sizes[0] / 1.2, sizes[-1] * 1.2)
             panel.set_xticks(sizes, [f"{size:g}" if size < 1000 else f"{size / 1000:g}k" for size in sizes])
             panel.set_xticks([], minor=True)
+            panel.tick_params("x", labelsize="x-small")
         label(delay, "Median delay, shaded up to the worst", scenario.unit, "seconds")
         label(caught, "Attacks caught", scenario.unit, "share")
     figure.savefig(path)
