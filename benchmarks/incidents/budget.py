@@ -9,7 +9,7 @@ from benchmarks.detection.markdown import table
 from benchmarks.incidents.traffic import DAY, generate
 from benchmarks.incidents.watching import SYNTHETIC_FEATURES, slot_seconds, synthetic_cluster, watch
 from eigenwatch._config.cluster import Cluster
-from eigenwatch_tools.cluster.planning import require_longer
+from eigenwatch.errors import InputError
 
 # A slot's length in seconds, and its part of the days asked for.
 SLOTS = {"1s": (1.0, 1.0), "25ms": (0.025, 1 / 20)}
@@ -32,7 +32,8 @@ def budget(kinds: Sequence[str], slots: Sequence[str], days: float, incidents_pe
         seconds, part = SLOTS[slot]
         cluster = synthetic_cluster({"slot": seconds, "incidents_per_day": incidents_per_day})
         length = round(days * part * DAY / seconds)
-        require_longer(f"--days {days:g} in slots of {slot}", length, cluster.settings)
+        if length <= cluster.settings.train:
+            raise InputError(f"--days {days:g} leaves no slot of {slot} after the baseline: give more days")
         trials += [(kind, slot, cluster, length) for kind in kinds]
     rows = [
         [kind, slot, *_figures(cluster, kind, length, seed)]
