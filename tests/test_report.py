@@ -205,7 +205,30 @@ def test_a_browser_draws_every_kind_of_incident_and_keeps_names_as_text(tmp_path
     assert "NaN" not in page.main
 
 
+def test_a_browser_shows_severity_and_outcome(tmp_path):
+    records = [
+        alert("a") | {"severity": "warning", "outcome": "accepted"},
+        alert("a", incident="lesser", score=5.0) | {"severity": "critical", "outcome": "superseded"},
+        alert("a", incident="over", score=4.0) | {"severity": "warning", "outcome": "ended"},
+        alert("a", incident="unstated", score=3.0),
+    ]
+    page = Drawn(write_report(write_run(tmp_path, alerts=records)))
+    words = [text for text in page.texts if text in ("critical", "warning", "ended", "accepted", "superseded")]
+    assert words == ["warning", "accepted", "critical", "superseded", "warning", "critical"]
+    assert "4 residual; 2 critical" in page.texts
+    assert "is now taken as normal" in page.main
+
+
 def test_a_browser_draws_a_quiet_run_without_times(tmp_path):
     page = Drawn(write_report(write_run(tmp_path, timed=False)))
     assert {"No incidents.", "Judged 50 slots from slot 10"} <= set(page.texts)
+    assert "NaN" not in page.main
+
+
+def test_an_esd_of_zero_is_drawn(tmp_path):
+    windows = write_run(tmp_path, alerts=[alert("a") | {"esd": 0, "theta_max": 0.0}]) / "windows.jsonl"
+    windows.write_text(re.sub(r'"(esd|theta_max)": [\d.]+', r'"\1": 0', windows.read_text()))
+    page = Drawn(write_report(tmp_path))
+    assert page.classes("path").count("series window") == 2
+    assert "ESD 0 · θmax 0" in page.main
     assert "NaN" not in page.main

@@ -57,6 +57,7 @@ def test_an_operator_watches_a_cluster_through_floods_and_outages(broker, browse
         wait_until(lambda: TAG in browser.texts(".incident[open] td") and browser.texts(".key span") == ["3 judging"])
         wait_until(lambda: TAG in browser.texts(".heat text"))
         assert len(browser.texts("circle.judging")) == 3
+        assert browser.texts(".incident[open] .severity") == ["critical"]
         assert not browser.texts("img")
         assert "NaN" not in browser.evaluate("document.querySelector('main').innerHTML")
         assert cluster.logs().count("it is not JSON") == 3

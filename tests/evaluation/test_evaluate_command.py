@@ -1,6 +1,7 @@
 """`eigenwatch evaluate` and the benchmark, as a user calls them."""
 
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -62,6 +63,7 @@ def test_a_browser_draws_the_curves_and_keeps_names_as_text(tmp_path):
     assert page.classes("path").count("series window") == 2
     assert "mark caught" in page.classes("g")
     assert {trace.name, f"{figures['roc_area']:.3f}", "Judged 300 slots from slot 300"} <= set(page.texts)
+    assert {"False incidents a day", "critical", "ended"} <= set(page.texts)
     assert not page.classes("img")
     assert "NaN" not in page.main
 
@@ -103,3 +105,16 @@ def test_the_benchmark_averages_within_families_first_and_checks_blame(tmp_path,
     assert a == pytest.approx(figures["average_precision"], abs=1e-3)
     assert overall == pytest.approx((a + b) / 2, abs=1e-3)
     assert "| top feature blamed, firing | 50.0% (1 of 2) | at least 80% | **no** |" in printed
+
+
+@pytest.mark.parametrize(("step", "per_day"), [(None, 1440 / 295), (5, 17_280 / 295)])
+def test_an_unlabelled_flood_is_one_false_incident_in_the_time_of_the_normal_slots(tmp_path, step, per_day):
+    columns = {f"f{i}": values for i, values in enumerate(traffic().T)}
+    columns["label"] = np.isin(np.arange(600), range(330, 335))
+    if step:
+        columns["time"] = 1_700_000_000 + step * np.arange(600)
+    done, figures = evaluate(
+        write_table(tmp_path / "t.csv", np.column_stack([*columns.values()]), list(columns)), tmp_path
+    )
+    assert figures["incidents"]["false_per_day"] == pytest.approx(per_day)
+    assert re.search(rf"false incidents a day +1 asked, {per_day:.2f} got", done.stdout)

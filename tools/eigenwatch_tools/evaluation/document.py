@@ -13,6 +13,7 @@ def document_of(measures: Measures, settings: Settings, traces: Sequence[str]) -
     curves, asked = measures.curves, settings.false_alarm_rate
     delays = [event.delay for event in measures.events if event.delay is not None]
     typical_delay = median(delays) if delays else None
+    normal_days = measures.normal_slots / settings.slots_per_day
     return {
         "schema": 1,
         "trace": [Path(trace).name.encode(errors="replace").decode() for trace in traces],
@@ -43,7 +44,13 @@ def document_of(measures: Measures, settings: Settings, traces: Sequence[str]) -
             "longest_slots": max(delays, default=None),
             "median_seconds": None if typical_delay is None or not settings.slot else typical_delay * settings.slot,
         },
-        "incidents": {"total": len(measures.incidents), "outside_events": len(measures.false_incidents)},
+        "incidents": {
+            "total": len(measures.incidents),
+            "outside_events": len(measures.false_incidents),
+            "false_per_day": len(measures.false_incidents) / normal_days if normal_days else None,
+            "asked_per_day": settings.incidents_per_day,
+            "normal_days": normal_days,
+        },
         "settings": settings.as_written(),
         "each_event": [_event(event) for event in measures.events],
         "curves": curves and {name: values.tolist() for name, values in vars(curves.thinned()).items()},
@@ -52,6 +59,7 @@ def document_of(measures: Measures, settings: Settings, traces: Sequence[str]) -
 
 def _event(event: Event) -> Document:
     named = (incident.top_feature("firing") for incident in event.incidents if incident.kind == "residual")
+    severities = {incident.severity for incident in event.incidents}
     return {
         "start_slot": event.start,
         "end_slot": event.end,
@@ -59,4 +67,6 @@ def _event(event: Event) -> Document:
         "peak_score": event.peak_score,
         "incidents": len(event.incidents),
         "top_feature": next(named, None),
+        "severity": "critical" if "critical" in severities else next(iter(severities), None),
+        "outcome": event.incidents[-1].outcome if event.incidents else None,
     }

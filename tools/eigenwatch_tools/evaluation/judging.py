@@ -7,7 +7,7 @@ import numpy as np
 from eigenwatch._config.cluster import Cluster
 from eigenwatch._values.arrays import Array, Integers
 from eigenwatch._wire.records import Record, load
-from eigenwatch_tools.records import Document, read_alert
+from eigenwatch_tools.records import Document, read_alert, severity_of
 from eigenwatch_tools.replay import rows_of
 from eigenwatch_tools.runs import in_process
 from eigenwatch_tools.traces import Trace
@@ -19,13 +19,15 @@ class Incident:
     kind: str
     start: int
     end: int | None = None  # None if the trace ended first
+    severity: str = "warning"
+    outcome: str | None = None
     # By state: the share and name of the feature with the largest share in any node's record.
     leaders: dict[str, tuple[float, str]] = field(default_factory=dict)
 
     def add(self, alert: Document) -> None:
         state = alert["state"]
         if state == "resolved":
-            self.end = alert["end_slot"]
+            self.end, self.outcome = alert["end_slot"], alert.get("outcome")
         for feature in alert["features"]:
             if state not in self.leaders or feature["share"] > self.leaders[state][0]:
                 self.leaders[state] = feature["share"], feature["name"]
@@ -56,7 +58,8 @@ def judge(cluster: Cluster, trace: Trace, known_good: Trace | None = None) -> Ju
         if record.topic != cluster.topics.verdicts:
             alert = read_alert(record)
             if alert["kind"] != "degraded":  # missing data is no claim of an attack
-                incidents.setdefault(alert["incident"], Incident(alert["kind"], alert["start_slot"])).add(alert)
+                incident = Incident(alert["kind"], alert["start_slot"], severity=severity_of(alert))
+                incidents.setdefault(alert["incident"], incident).add(alert)
         elif (verdict := load(record.value))["type"] == "scores":
             for name, parts in columns.items():
                 parts.append(np.array(verdict[name], dtype=float))

@@ -20,6 +20,10 @@ def figure_lines(document: Document) -> list[str]:
         "events caught": f"{events['caught']:,} of {events['total']:,}; {events['in_an_incident']:,} in an incident",
         "delay in slots": _delay(document["delay"]),
         "incidents": f"{incidents['total']:,}; {incidents['outside_events']:,} outside every event",
+        "false incidents a day": (
+            f"{incidents['asked_per_day']:g} asked, {_figure(incidents['false_per_day'], ',.2f')} got "
+            f"(from {incidents['normal_days']:.3g} days of normal slots)"
+        ),
     }
     width = max(map(len, rows))
     return [f"{name:{width}}  {value}" for name, value in rows.items()]

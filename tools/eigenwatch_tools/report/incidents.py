@@ -6,6 +6,7 @@ from operator import attrgetter
 from typing import Any
 
 from eigenwatch_tools.recent import Recent
+from eigenwatch_tools.records import severity_of
 
 Record = Mapping[str, Any]
 
@@ -23,6 +24,7 @@ class Incidents:
     def __init__(self, keep_newest: bool = False) -> None:
         self._rank: Callable[[_Incident], float] = attrgetter("start_slot" if keep_newest else "score")
         self.counts: Counter[str] = Counter()
+        self.critical = 0
         self._recent_ids = Recent[None](_REMEMBERED_IDS)
         self._kept: defaultdict[str, dict[str, _Incident]] = defaultdict(dict)
 
@@ -31,6 +33,7 @@ class Incidents:
         kept = self._kept[kind]
         if name not in kept and name not in self._recent_ids:
             self.counts[kind] += 1
+            self.critical += severity_of(record) == "critical"
             self._recent_ids[name] = None
         kept.setdefault(name, _Incident(record)).add(record)
         if len(kept) > MOST_INCIDENTS_OF_A_KIND:
@@ -71,6 +74,8 @@ class _Incident:
         return {
             "id": self._verdict["incident"],
             **{key: self._verdict.get(key) for key in _VERDICT},
+            "severity": severity_of(self._verdict),
+            "outcome": self._verdict.get("outcome"),
             "time": self._start_time,
             "shares": [(record["node"], _share(record)) for record in records],
             "features": sorted(features, key=_share, reverse=True)[:_MOST_FEATURES],

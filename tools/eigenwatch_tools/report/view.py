@@ -61,6 +61,7 @@ class ViewBuilder:
                 "judged_slots": self._judged_slots,
                 "alarm_slots": self._alarm_slots,
                 "incidents": dict(self._incidents.counts),
+                "critical_incidents": self._incidents.critical,
             },
             "score": [point._asdict() for point in self._scores.points()],
             "esd": [point._asdict() for point in self._esd.points()],

@@ -39,7 +39,7 @@ class RunFiles:
         self._show = show
         self._last_slot = -1
         self._last_window = dict.fromkeys(cluster.nodes, -1)
-        self._alert_places: list[tuple[tuple[int, str, str], int, int]] = []  # order, and the bytes in the file
+        self._alert_places: list[tuple[tuple[int, str, int, str, str], int, int]] = []  # order, and place in the file
         self._skips = SkipLog()
         self._seen = SeenIds()
         self._window_groups = RecordGrouper(len(cluster.nodes), self._write_window)
@@ -113,7 +113,8 @@ class RunFiles:
     def _write_alerts(self, records: list[Document]) -> None:
         self.incidents += records[0]["state"] == "firing"
         first, lines = records[0], b"".join(orjson.dumps(record) + b"\n" for record in records)
-        order = (first["end_slot"] or first["start_slot"], first["incident"], first["state"])
+        start = first["start_slot"]  # puts a superseded incident's end before its successor's start
+        order = (first["end_slot"] or start, first["kind"], start, first["incident"], first["state"])
         self._alert_places.append((order, self._alerts.tell(), len(lines)))
         self._alerts.write(lines)
         self._alerts.flush()

@@ -78,7 +78,7 @@ class Chart {
     const start = this.x(incident.start_slot);
     const width = Math.max(2, this.x(incident.end_slot ?? Infinity) - start);
     this.add(svg("g", { class: `mark ${incident.kind}`, "data-incident": incident.id, click },
-      svg("title", {}, `${incident.kind} · ${this.timeline.describe(incident.start_slot)}`),
+      svg("title", {}, [incident.kind, incident.severity, this.timeline.describe(incident.start_slot)].filter(Boolean).join(" · ")),
       svg("rect", { x: start, width, y: MARGIN.top, height: this.bottom - MARGIN.top }),
       svg("path", { d: `M${start + width / 2} ${MARGIN.top - 2}l-5 -9h10z` })));
   }

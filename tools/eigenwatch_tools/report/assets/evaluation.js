@@ -25,6 +25,7 @@ function drawFigures(view) {
     tile("False alarms", formatShare(falseAlarms.got), `${asked} asked`, falseAlarms.got > 1.5 * falseAlarms.asked ? "alarmed" : ""),
     tile("Events caught", `${formatNumber(events.caught)} of ${formatNumber(events.total)}`,
       `${formatNumber(incidents.outside_events)} of ${formatCount(incidents.total, "incident")} outside events`),
+    tile("False incidents a day", formatNumber(incidents.false_per_day), `${formatNumber(incidents.asked_per_day)} asked · ${formatDuration(86400 * incidents.normal_days)} of normal slots`),
     tile("Median delay", delayed ? typicalDelay : ABSENT, delayed ? `longest ${formatCount(delay.longest_slots, "slot")}` : ""));
 }
 
@@ -51,14 +52,14 @@ function drawCurves(view, pageWidth) {
       { chance: [view.chance_precision, view.chance_precision], asRun: [view.hit_rate, view.precision], stepped: true }));
 }
 
-function outcomeOf(event) {
+function resultOf(event) {
   return event.delay_slots === null ? "missed" : "caught";
 }
 
 function drawScore(view, timeline, pageWidth) {
   const width = Math.max(280, pageWidth - 34);
   const chart = new Chart({ label: "score", width, height: 260, timeline, scale: logScale(view.score) });
-  for (const event of view.each_event) chart.mark({ ...event, id: false, kind: outcomeOf(event) }, false);
+  for (const event of view.each_event) chart.mark({ ...event, id: false, kind: resultOf(event) }, false);
   chart.line(view.score, "score");
   chart.threshold(view.score, 1);
   chart.readout(view.score);
@@ -66,8 +67,8 @@ function drawScore(view, timeline, pageWidth) {
 }
 
 function drawEvents(view, timeline) {
-  const row = (event) => html("tr", { class: outcomeOf(event) },
-    html("td", { class: "firing" }, outcomeOf(event)),
+  const row = (event) => html("tr", { class: resultOf(event) },
+    html("td", { class: "firing" }, resultOf(event)),
     [
       timeline.describe(event.start_slot),
       shorten(event.top_feature ?? ABSENT, 60),
@@ -75,8 +76,10 @@ function drawEvents(view, timeline) {
       event.delay_slots === null ? ABSENT : formatCount(event.delay_slots, "slot"),
       formatNumber(event.peak_score),
       formatNumber(event.incidents),
-    ].map((text) => html("td", {}, text)));
-  const names = ["outcome", "start", "top feature", "length", "delay", "peak score", "incidents"];
+    ].map((text) => html("td", {}, text)),
+    html("td", { class: `severity ${event.severity ?? ""}` }, event.severity ?? ABSENT),
+    html("td", {}, event.outcome ?? (event.incidents ? "firing" : ABSENT)));
+  const names = ["result", "start", "top feature", "length", "delay", "peak score", "incidents", "severity", "outcome"];
   const shown = view.each_event.length < view.events.total && `The first ${formatNumber(view.each_event.length)}, here and in the chart`;
   return panel("Events", shown, html("div", { class: "incidents" },
     html("table", { class: "events" }, html("tr", {}, names.map((name) => html("th", {}, name))), view.each_event.map(row))));

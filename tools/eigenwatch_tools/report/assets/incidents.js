@@ -6,24 +6,33 @@ const MEANING_OF_KIND = new Map([
   ["degraded", "A node or its data is missing."],
 ]);
 
+const MEANING_OF_OUTCOME = new Map([
+  ["ended", "It ended."],
+  ["accepted", "It goes on, and is now taken as normal."],
+  ["superseded", "Another incident took over."],
+]);
+
 function drawIncidentLine(incident, timeline, click) {
   const { start_slot: start, end_slot: end } = incident;
   const firing = incident.state === "firing";
   const time = incident.time && formatTime(Date.parse(incident.time) / 1000).replace(".000", "");
+  const remarkable = Boolean(incident.outcome) && incident.outcome !== "ended";
   const leaders = incident.features.slice(0, 3).map((feature) => feature.name);
   return html("details", { class: `incident ${incident.kind}`, "data-incident": incident.id },
     html("summary", { click },
       html("span", { class: "kind" }, incident.kind),
+      html("span", { class: `severity ${incident.severity}` }, incident.severity),
       html("span", {}, time || `slot ${formatNumber(start)}`),
       html("span", { class: firing ? "firing" : "hint" }, firing ? "firing" : timeline.length(start, end)),
-      html("span", { class: "leaders" }, leaders.join(", ")),
+      html("span", { class: "leaders" }, remarkable && html("span", { class: "outcome" }, incident.outcome), leaders.join(", ")),
       html("b", { title: "score" }, formatNumber(incident.score))));
 }
 
 // Drawn only when opened: hundreds of hidden tables would slow each refresh of a live page.
 function drawIncidentBody(incident) {
+  const sentences = [MEANING_OF_KIND.get(incident.kind), MEANING_OF_OUTCOME.get(incident.outcome), describeVerdict(incident)];
   return [
-    html("p", { class: "hint" }, MEANING_OF_KIND.get(incident.kind) ?? "", " ", describeVerdict(incident)),
+    html("p", { class: "hint" }, sentences.filter(Boolean).join(" ")),
     incident.features.length > 0 && drawFeatures(incident.features),
   ];
 }

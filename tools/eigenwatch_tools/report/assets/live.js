@@ -11,12 +11,14 @@ let pointer = null;
 
 function drawLiveTop(view, timeline) {
   const { totals, live } = view;
-  const firing = view.incidents.filter((incident) => incident.state === "firing").length;
+  const firing = view.incidents.filter((incident) => incident.state === "firing");
+  const critical = firing.filter((incident) => incident.severity === "critical").length;
+  const inAll = `${formatCount(countIncidents(view), "incident")} in all`;
   const newest = view.score.at(-1);
   const missing = (live.states.silent ?? 0) + (live.states.unheard ?? 0);
   const states = Object.entries(live.states).map(([state, count]) => `${formatNumber(count)} ${state}`);
   return [drawHeading(view, timeline), html("div", { class: "tiles" },
-    tile("Firing", formatNumber(firing), `${formatCount(countIncidents(view), "incident")} in all`, firing ? "alarmed" : "quiet"),
+    tile("Firing", formatNumber(firing.length), firing.length ? `${formatNumber(critical)} critical · ${inAll}` : inAll, toneOf(firing.length, critical)),
     tile("Score", formatNumber(newest?.value), newest ? `at slot ${formatNumber(newest.slot)}` : "nothing judged yet", newest?.value > 1 ? "alarmed" : ""),
     tile("Slots in alarm", formatShare(totals.alarm_slots / (totals.judged_slots || 1)),
       `${formatNumber(totals.alarm_slots)} of ${formatNumber(totals.judged_slots)} judged`),

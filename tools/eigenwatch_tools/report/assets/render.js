@@ -64,6 +64,10 @@ function countIncidents(view) {
   return Object.values(view.totals.incidents).reduce((sum, count) => sum + count, 0);
 }
 
+function toneOf(incidents, critical) {
+  return critical ? "alarmed" : incidents ? "warned" : "quiet";
+}
+
 function drawHeading(view, timeline) {
   const [start, end] = [timeline.first, timeline.last + 1];
   const since = timeline.timed ? `${formatTime(timeline.timeOf(start)).slice(0, 19)} UTC` : `slot ${formatNumber(start)}`;
@@ -76,8 +80,10 @@ function drawHeadline(view, timeline) {
   const { totals } = view;
   const peak = view.score.reduce((best, point) => (point.value > best.value ? point : best), view.score[0]);
   const kinds = Object.entries(totals.incidents).map(([kind, count]) => `${formatNumber(count)} ${kind}`);
+  const critical = totals.critical_incidents;
+  const detail = kinds.length ? `${kinds.join(" · ")}; ${formatNumber(critical)} critical` : "all quiet";
   return html("div", { class: "tiles" },
-    tile("Incidents", formatNumber(countIncidents(view)), kinds.join(" · ") || "all quiet", kinds.length ? "alarmed" : "quiet"),
+    tile("Incidents", formatNumber(countIncidents(view)), detail, toneOf(countIncidents(view), critical)),
     peak ? tile("Peak score", formatNumber(peak.value), `at slot ${formatNumber(peak.slot)}`) : null,
     tile("Slots in alarm", formatShare(totals.alarm_slots / (totals.judged_slots || 1)),
       `${formatNumber(totals.alarm_slots)} of ${formatNumber(totals.judged_slots)} judged`),
