@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from eigenwatch._monitor.central import run_central
-from eigenwatch._values.events import Alert, Scores
+from eigenwatch._values.events import Alert, Scores, Window
 from eigenwatch_tools.cluster.planning import plan
 
 COMMAND = [sys.executable, "-m", "eigenwatch_tools"]
@@ -100,24 +100,35 @@ class Incident:
     def end(self):
         return self.resolved and self.resolved.end_slot
 
+    @property
+    def story(self):
+        return self.firing.severity, self.resolved and self.resolved.outcome
+
 
 @dataclass
 class Watched:
     scores: np.ndarray  # by slot; 0 in the baseline
     incidents: list
+    dimensions: np.ndarray  # by slot
+    windows: list
 
 
 def watch(data, names=None, run_length=4096, **settings):
     """A central run in this process, with one node."""
     events = []
-    cluster = plan("test", names or [f"f{i}" for i in range(data.shape[1])], {"nodes": 1, **settings}, len(data))
+    cluster = plan(
+        "test",
+        names or [f"f{i}" for i in range(data.shape[1])],
+        {"nodes": 1} | {k: v for k, v in settings.items() if v is not None},
+        len(data),
+    )
     run_central(cluster, [(data[i : i + run_length], None) for i in range(0, len(data), run_length)], events.append)
-    scores, incidents = np.zeros(len(data)), {}
+    (scores, dimensions), incidents = np.zeros((2, len(data))), {}
     for event in events:
         if isinstance(event, Scores):
-            scores[event.slots] = event.score
+            scores[event.slots], dimensions[event.slots] = event.score, event.dimension
         elif isinstance(event, Alert) and event.state == "firing":
             incidents[event.kind, event.start_slot] = Incident(event)
         elif isinstance(event, Alert):
             incidents[event.kind, event.start_slot].resolved = event
-    return Watched(scores, list(incidents.values()))
+    return Watched(scores, list(incidents.values()), dimensions, [one for one in events if isinstance(one, Window)])

@@ -53,7 +53,7 @@ _SOURCES = {
     "tunnels": (_Kind(50, _ESP, 0, 1400, 1440), _Kind(30, _ESP, 0, 120, 160)),
 }
 # The size of an amplified answer to NTP's monlist query.
-_FLOOD = _Kind(1500, _UDP, 123, 468, 468)
+_FLOOD = _Kind(4500, _UDP, 123, 468, 468)
 _FLOOD_SECONDS = 4
 
 

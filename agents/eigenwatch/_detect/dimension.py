@@ -6,7 +6,7 @@ from eigenwatch._subspace.spectrum import Spectrum
 from eigenwatch._values.arrays import Flags
 
 _MARGIN = 1.2  # over the largest variance that pure noise shows, since real noise is not quite level
-_SLOTS_PER_COMPONENT = 20
+_SLOTS_PER_COMPONENT = 40
 _STILL_STRONG = 0.05  # of the first component's variance
 _CLIFF = 3.0  # the ratio of two neighbouring variances at which signal gives way to noise
 _FURTHEST = 3  # times `usual`

@@ -69,7 +69,7 @@ def fit_gaussians(
     mean_variances = np.maximum(totals / features, 1e-12)
     ridges = _RIDGE * mean_variances
     # A single slot shows no drift, and a variance pooled over many directions is surer, so that one needs less ridge.
-    outside = np.maximum(outside, floor * _WHITE_NOISE) + ridges / np.array([(features - dimension) ** 1.5, 1, 1])
+    outside = np.maximum(outside, floor * _WHITE_NOISE) + ridges / np.array([(features - dimension) ** 2, 1, 1])
     covariances = covariances + (ridges + floor * _WHITE_NOISE)[:, None, None] * np.eye(dimension)
     return Gaussians(rows[:, :dimension], covariances, outside, mean_variances), coordinates
 
@@ -99,7 +99,8 @@ def confirmed_part(distances: Array, products: Array) -> Array:
     Both arrays are scales × slots. `products` holds each average's inner product with the next faster scale.
     """
     shares = np.clip(_PERSISTENCE * products / np.maximum(distances[1:] ** 2, 1e-12), 0.0, 1.0)
-    return np.vstack([distances[:1], distances[1:] * np.cumprod(shares, axis=0)]).T
+    # Squared, since an ordinary slot confirms a small share of a large average by chance.
+    return np.vstack([distances[:1], distances[1:] * np.cumprod(shares**2, axis=0)]).T
 
 
 def _dots(first: Array, second: Array) -> Array:

@@ -42,6 +42,11 @@ class Scaler:
             scaled -= self.mean
         scaled[np.isnan(scaled)] = 0.0
 
+    @property
+    def unit(self) -> Array | float:
+        """What one spread of each feature comes to when scaled."""
+        return 1.0 if self.weight is None else self.weight
+
     def invert(self, scaled: Array) -> Array:
         if self.weight is not None:
             knees = np.clip((scaled + self.mean) / self.weight / _KNEE, -100, 100)
@@ -124,4 +129,4 @@ def least_variance(scaler: Scaler, baseline: Array) -> float:
     On an idle link nothing varies, and without this floor one packet would be infinitely unusual.
     """
     counts = ~(np.abs(baseline - np.rint(baseline)) > 0).any(axis=0) & (scaler.spread >= _SMALLEST_MOVE)
-    return float(np.sum(counts * (_ROUNDING / scaler.spread * (1 if scaler.weight is None else scaler.weight)) ** 2))
+    return float(np.sum(counts * (_ROUNDING / scaler.spread * scaler.unit) ** 2))

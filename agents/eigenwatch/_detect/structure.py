@@ -58,11 +58,11 @@ class StructureTest:
         doubt = np.maximum(doubt[:-1], doubt[1:])
         test = StructureTest(variances, slots, _LEAST_STRENGTH * doubt, np.zeros(0, np.int64))
         length = max(min(window, slots // 4), 2)
-        for start in np.unique(np.linspace(0, slots - length, _OWN_WINDOWS).astype(int)):
-            _, strengths = test._curve(*_components(coordinates[start : start + length]), length)
-            # What chance cannot explain is wandering, which adds up over a longer window instead of averaging out.
-            shown = _HEADROOM * (strengths + np.maximum(strengths - _CHANCE, 0.0))
-            test.limits[: len(shown)] = np.maximum(test.limits[: len(shown)], shown)
+        starts = np.unique(np.linspace(0, slots - length, _OWN_WINDOWS).astype(int))
+        own_gaps, overlaps = _stacked([_components(coordinates[start : start + length]) for start in starts], watched)
+        strengths = test._strengths(_angle_curves(overlaps[:, :watched]), own_gaps, length).max(axis=0)
+        # What chance cannot explain is wandering, which adds up over a longer window instead of averaging out.
+        np.maximum(test.limits, _HEADROOM * (strengths + np.maximum(strengths - _CHANCE, 0.0)), out=test.limits)
         if watched:  # a few windows may miss the wandering at one k that they show at the others
             np.maximum(test.limits, np.median(test.limits), out=test.limits)
         turns = _widest_own_angles(coordinates, watched)
@@ -111,8 +111,11 @@ class StructureTest:
     def _curve(self, variances: Array, overlaps: Array, slots: int) -> tuple[Array, Array]:
         count = max(min(len(self.limits), len(variances) - 1), 0)
         angles = angle_curve(overlaps[:count, :count])
-        weights = 2 * np.sqrt(_gaps(self.variances)[:count] * _gaps(variances)[:count])
-        return angles, weights * np.sin(np.radians(angles)) / _standard_error(self.slots, slots)
+        return angles, self._strengths(angles, _gaps(variances)[:count], slots)
+
+    def _strengths(self, angles: Array, gaps: Array, slots: int) -> Array:
+        weights = 2 * np.sqrt(_gaps(self.variances)[: gaps.shape[-1]] * gaps)
+        return weights * np.sin(np.radians(angles)) / _standard_error(self.slots, slots)
 
 
 def moved_components(overlaps: Array, dimension: int) -> list[tuple[int, int]]:
@@ -130,13 +133,29 @@ def _components(coordinates: Array) -> tuple[Array, Array]:
     return variances[order], vectors[:, order]
 
 
+def _stacked(found: list[tuple[Array, Array]], count: int) -> tuple[Array, Array]:
+    """The gaps and vectors of each one's first `count` components. Past its rank they are zero."""
+    gaps, vectors = np.zeros((len(found), count)), np.zeros((len(found), len(found[0][1]), count))
+    for row, (variances, own) in enumerate(found):
+        own_gaps = _gaps(variances)[:count]
+        gaps[row, : len(own_gaps)], vectors[row, :, : own.shape[1]] = own_gaps, own[:, :count]
+    return gaps, vectors
+
+
+def _angle_curves(overlaps: Array) -> Array:
+    """`angle_curve` for a stack of matrices, which is several times as fast as one by one."""
+    cosines = np.zeros(overlaps.shape[:2])
+    for k in range(overlaps.shape[1]):
+        cosines[:, k] = np.linalg.svd(overlaps[:, : k + 1, : k + 1], compute_uv=False)[:, -1]
+    return np.degrees(np.arccos(np.minimum(cosines, 1.0)))
+
+
 def _widest_own_angles(coordinates: Array, count: int) -> Array:
-    widest = np.zeros(count)
-    for quarter in np.array_split(np.arange(len(coordinates)), 4 if len(coordinates) >= 8 else 2):
-        (_, inside), (_, outside) = _components(coordinates[quarter]), _components(np.delete(coordinates, quarter, 0))
-        angles = angle_curve(outside[:, :count].T @ inside[:, :count])
-        widest = np.maximum(widest, np.append(angles, np.full(count - len(angles), 90.0)))
-    return widest
+    """For each k, the largest θk between a quarter of the baseline and the rest."""
+    quarters = np.array_split(np.arange(len(coordinates)), 4 if len(coordinates) >= 8 else 2)
+    _, inside = _stacked([_components(coordinates[quarter]) for quarter in quarters], count)
+    _, outside = _stacked([_components(np.delete(coordinates, quarter, 0)) for quarter in quarters], count)
+    return _angle_curves(outside.transpose(0, 2, 1) @ inside).max(axis=0)
 
 
 def _overdispersion(squares: Array) -> Array:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from eigenwatch._detect.scaling import Scaler
 from eigenwatch._detect.verdicts import Judge
 from eigenwatch._monitor import rhythm
 from eigenwatch._monitor.reporter import Incident
@@ -55,13 +56,13 @@ class Anomaly:
         """Why a new incident should take over, if one should."""
         if self.expected is not None:
             late = self.expected.until is not None and slot > self.expected.until
-            return "it lasts longer than on earlier days" if late else None
+            return "lasted longer than on earlier days" if late else None
         if self.incident.severity == "warning" and np.sort(latest[:, 2])[2] >= max(CRITICAL, _WORSE * self.size):
-            return f"residual-{self.incident.start} has got worse"
+            return f"took over when residual-{self.incident.start} got worse"
         return None
 
     def new_causes(
-        self, scaled: Array, slots: Integers, judge: Judge, limits: Array
+        self, scaled: Array, slots: Integers, scaler: Scaler, judge: Judge, limits: Array
     ) -> Exchange[tuple[Integers, Array]]:
         """What goes beyond all that the anomaly has shown must pass the triggers by itself.
 
@@ -73,11 +74,11 @@ class Anomaly:
             lowest, highest = np.minimum.accumulate(scaled)[earlier], np.maximum.accumulate(scaled)[earlier]
         else:
             lowest, highest = self.expected.bounds
-        excess = rhythm.beyond(scaled[rows], lowest, highest)
+        excess = rhythm.beyond(scaled[rows], scaler, lowest, highest)
         squares = yield np.sum(excess**2, axis=1)
         clear = (squares > _LEAST_EXCESS**2) & ((ages > _SETTLING) | (self.expected is not None))
         levels = np.zeros((len(slots), 2))
         if clear.any():
             levels[:, 0] = clear * (yield from judge.level_of(excess)) / _NEW_CAUSE_MARGIN
         found, self.excess_levels = sustained(self.excess_levels, levels)
-        return slots_that_fire(found, limits, levels[:, 0]), excess**2 / np.maximum(squares, 1e-9)[:, None]
+        return slots_that_fire(found, limits), excess**2 / np.maximum(squares, 1e-9)[:, None]

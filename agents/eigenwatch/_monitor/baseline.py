@@ -13,7 +13,7 @@ from eigenwatch._detect.scaling import Scaler
 from eigenwatch._values.slots import Batch
 
 _REFIT_SECONDS = 60.0  # a refit costs many hops' traffic, and nothing faster than this is drift
-_CHANGED = 3.0  # a mean scaled value
+_CHANGED = 3.0  # spreads
 
 
 @dataclass
@@ -63,7 +63,7 @@ class Baseline:
             self.former = [*self.former[:1], before]
         if len(accepted) < slots_per_day <= 2 * len(before):
             # Too short to show the daily swing, so the features that have not changed keep their past.
-            changed = np.abs(scaler.apply(accepted.values).mean(axis=0)) > _CHANGED
+            changed = np.abs(scaler.apply(accepted.values).mean(axis=0)) > _CHANGED * scaler.unit
             past = np.where(changed, accepted.values[np.arange(len(before)) % len(accepted)], before.values)
             accepted = Batch.join([replace(before, values=past), accepted])[-self.capacity :]
         self._replace(accepted)

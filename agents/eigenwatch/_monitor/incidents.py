@@ -64,7 +64,7 @@ class IncidentTracker:
     def update(self, batch: Batch, verdicts: Verdicts, window: Separation) -> Exchange[None]:
         state, hop = self._state, self._hop
         found, state.triggers.recent = sustained(state.triggers.recent, verdicts.levels)
-        firing = slots_that_fire(found, hop.limits, verdicts.size) * (verdicts.levels[:, 1] > _CLEAR)
+        firing = slots_that_fire(found, hop.limits) * (verdicts.levels[:, 1] > _CLEAR)
         measures = np.vstack([state.latest, np.column_stack([verdicts.levels, verdicts.size])])
         state.latest = measures[1 - LATEST :]
         self.sustained.append(found)
@@ -93,12 +93,12 @@ class IncidentTracker:
             if anomaly is not watched:  # once for all the slots that are left
                 watched, scaled = anomaly, hop.scaler.apply(seen.values)
                 causes[row:], shares[row:] = yield from anomaly.new_causes(
-                    scaled, batch.slots[row:], hop.judge, hop.limits
+                    scaled, batch.slots[row:], hop.scaler, hop.judge, hop.limits
                 )
             if causes[row] and verdicts.score[row] > 1:
                 open_at(row, causes[row])
                 evidence = replace(verdicts.explain(row), shares=shares[row])
-                self._fire(evidence, time, window, "a new cause has appeared")
+                self._fire(evidence, time, window, "took over when a new cause appeared")
             elif not anomaly.goes_on(latest, firing[row]):
                 if anomaly.has_ended(slot):
                     self.close("ended", slot, time)

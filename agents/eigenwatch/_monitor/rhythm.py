@@ -23,9 +23,9 @@ _MOST_EPISODES = 300
 _JITTER_SECONDS = 900.0
 _SIZES = np.array([0.25, 0.4, 0.55, 0.7, 0.85, 1.0, 1.15])  # at which an earlier episode may explain a new one
 _LONGEST_DAYS = 3  # a longer episode covers every hour, and says nothing of a rhythm
-_ORDINARY = 2.5  # a scaled value
+_ORDINARY = 2.5  # spreads
 _HEADROOM = 1.25  # over the values that an episode has shown
-_BLATANT = 5.0  # a scaled value
+_BLATANT = 5.0  # spreads
 _MOST_A_DAY = 6  # episodes in a first baseline: with more, the traffic is simply bursty
 
 
@@ -121,9 +121,10 @@ def _at_this_time(episodes: Sequence[Episode], slot: int, settings: Settings) ->
     return found
 
 
-def beyond(scaled: Array, lowest: Array | float = 0.0, highest: Array | float = 0.0) -> Array:
+def beyond(scaled: Array, scaler: Scaler, lowest: Array | float = 0.0, highest: Array | float = 0.0) -> Array:
     """What lies outside both a feature's ordinary range and these bounds, with some headroom."""
-    low, high = np.minimum(_HEADROOM * lowest, -_ORDINARY), np.maximum(_HEADROOM * highest, _ORDINARY)
+    ordinary = _ORDINARY * scaler.unit
+    low, high = np.minimum(_HEADROOM * lowest, -ordinary), np.maximum(_HEADROOM * highest, ordinary)
     return scaled - np.clip(scaled, low, high)
 
 
@@ -138,8 +139,8 @@ def explain(
     if not episodes:
         return np.zeros(0, dtype=bool)
     shapes, sizes = [episode.scaled(scaler) for episode in episodes], np.ones(1) if whole else _SIZES
-    outside = [now - np.clip(now, low, high) if whole else beyond(now, low, high) for _, low, high in shapes]
-    squares = yield np.sum(np.array([beyond(now), *outside]) ** 2, axis=1)
+    outside = [now - np.clip(now, low, high) if whole else beyond(now, scaler, low, high) for _, low, high in shapes]
+    squares = yield np.sum(np.array([beyond(now, scaler), *outside]) ** 2, axis=1)
     levels = yield from judge.level_of(np.array([now, *(now - size * mean for mean, _, _ in shapes for size in sizes)]))
     left = levels[1:].reshape(len(episodes), -1).min(axis=1)
     within = (squares[0] > 1) & (squares[1:] < min(0.05 * squares[0], 1.0))
@@ -152,7 +153,7 @@ def take_out_of(first: Batch, settings: Settings) -> Exchange[tuple[Batch, list[
     if settings.slot is None or days < 0.5:
         return first, []
     scaler, scaled = yield from fit_scaler("robust", first.values)
-    blatant = np.flatnonzero((yield np.sum(np.abs(scaled) > _BLATANT, axis=1).astype(float)) > 0.5)
+    blatant = np.flatnonzero((yield np.sum(np.abs(scaled) > _BLATANT * scaler.unit, axis=1).astype(float)) > 0.5)
     runs = np.split(blatant, np.flatnonzero(np.diff(blatant) > _jitter(settings) / 3 + 1) + 1)
     if not len(blatant) or len(runs) > _MOST_A_DAY * (days + 1) or len(blatant) > len(first) / 10:
         return first, []

@@ -26,8 +26,8 @@ class _Trigger(NamedTuple):
 
 
 _TRIGGERS = (
-    _Trigger(0, 1, 1.0),
-    _Trigger(0, 3, 1.1, young=0.6),
+    _Trigger(0, 1, CRITICAL),  # or an attack that starts in mid-slot would be a warning, superseded a slot later
+    _Trigger(0, 3, 1.1, young=0.55),
     _Trigger(0, 12, 0.8, young=0.4),
     _Trigger(0, 36, 0.45),
     _Trigger(1, 40, 1.5),
@@ -46,7 +46,7 @@ _YOUNG_SLOTS = 50_000
 _MARGIN = 1.15  # for traffic whose peaks are all alike, so that their tail has no slope
 _FURTHEST = 2.0  # times the highest peak: a few outliers give a slope that would leave the trigger deaf
 _SPARE = 2  # incidents over the budget that change no limit
-_LEARNT_SLOTS, _LEARNT_LEVEL = 64, 2.5  # the most that is learnt of an incident beyond those
+_LEARNT_SLOTS, _LEARNT_LEVEL = 64, 1.75  # the most that is learnt of an incident, once far over the budget
 
 
 @dataclass
@@ -99,7 +99,7 @@ class Triggers:
         """`levels` are what the hop's slots sustained, and `spans` its anomalies."""
         learnt = normal.copy()
         for start, stop in spans:
-            if self.allowance.incidents > _SPARE + 1:
+            if self.allowance.incidents > 3 * _SPARE:
                 # Over the budget, these are probably bursts of a kind that the peaks lack because it always fires.
                 learnt |= (start <= slots) & (slots < min(stop, start + _LEARNT_SLOTS))
             else:
@@ -149,12 +149,7 @@ def sustained(recent: Array, levels: Array) -> tuple[Array, Array]:
     return found, joined[-LOOK_BACK:]
 
 
-def slots_that_fire(levels: Array, limits: Array, sizes: Array) -> Integers:
-    """For each slot, the length of the shortest trigger that is over its limit; 0 if none is.
-
-    A single slot fires only if it is critical. Otherwise an attack that starts in mid-slot would fire as a
-    warning, and be superseded a slot later.
-    """
+def slots_that_fire(levels: Array, limits: Array) -> Integers:
+    """For each slot, the length of the shortest trigger that is over its limit; 0 if none is."""
     over = levels > limits[:, None]
-    over[0] &= sizes >= CRITICAL
     return _SLOTS[over.argmax(axis=0)] * over.any(axis=0)

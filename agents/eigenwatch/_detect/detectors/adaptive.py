@@ -2,6 +2,7 @@
 
 - its distance from normal, alone and in two moving averages (`gaussian.py`);
 - its volume, at the same three time scales (`volume.py`);
+- how far single features stand out, which a distance dilutes when there are many;
 - during a structure incident, the paper's test: the residual at the window's ESD.
 
 The subspace holds the components that stand above the noise (`dimension.py`).
@@ -29,10 +30,15 @@ from eigenwatch._values.arrays import Array
 from eigenwatch._values.slots import Batch
 
 _SCALES = len(WEIGHTS)
-_LEAST_THRESHOLDS = np.repeat([3.0, volume.LEAST_CHANGE], _SCALES)
+# The tests, in the order of their columns: the distances, the volumes, and the standing out.
+_VOLUMES, _STANDING_OUT = slice(_SCALES, 2 * _SCALES), 2 * _SCALES
+_TEST_SCALES = np.array([*range(_SCALES), *range(_SCALES), 0])
+_LEAST_THRESHOLDS = np.array([*[3.0] * _SCALES, *[volume.LEAST_CHANGE] * _SCALES, 3.5])
+_STANDS_OUT_FROM = 3.5  # spreads
 _MARGIN = 1.2  # a quantile estimated from n independent values is raised by this share of itself, over √n
-_FEW_VALUES = 7.0  # independent ones, under which a test's threshold rises steeply
+_FEW_VALUES = 10.0  # independent ones, under which a test's threshold rises steeply
 _FEW_SLOTS = 25  # in a baseline, at which all thresholds are about doubled; from 625 on, none is raised
+_SIDE_MARGIN = 1.6  # for the tests that only add to the distances and volumes
 _AIM = 0.85  # of the rate asked: new slots pass an estimated quantile a little more often than it says
 
 
@@ -74,9 +80,9 @@ class AdaptiveDetector(Detector):
     def calibrate(self, model: Model, baseline: Array) -> Exchange[Calibration]:
         """Each slot is measured by a model that never saw it. A model's own slots would look too normal."""
         data, whole, count = model.scaler.apply(baseline), _gaussians(model), len(baseline)
-        averages, volumes = moving_averages(data, WEIGHTS), (yield _own_volume(model, baseline))
+        averages, other_sums = moving_averages(data, WEIGHTS), (yield _other_terms(model, baseline, data))
         odd_quarter = np.arange(count) * 4 // count % 2 == 1 if count >= 4 else np.arange(count) > 0
-        distances, confirmed = np.zeros((2, count, 2 * _SCALES))
+        distances, confirmed = np.zeros((2, count, len(_TEST_SCALES)))
         for held_out in (odd_quarter, ~odd_quarter):
             seen, dimension = data[~held_out], whole.rows.shape[1]
             half = yield from principal_components(
@@ -84,7 +90,7 @@ class AdaptiveDetector(Detector):
             )
             floor = float(model.parameters["floor"])
             gaussians, _ = yield from fit_gaussians(seen, half.rows, min(dimension, len(half)), self.features, floor)
-            sums = np.column_stack([(yield gaussians.terms(averages)), volumes])
+            sums = np.column_stack([(yield gaussians.terms(averages)), other_sums])
             _, *found = _measure(model, gaussians, sums, None)
             distances[held_out], confirmed[held_out] = (one[held_out] for one in found)
         return Calibration(distances, _levels(confirmed / _thresholds(distances, self.settings.false_alarm_rate)))
@@ -113,7 +119,9 @@ class _AdaptiveJudge:
 
     def terms(self, values: Array) -> Array:
         self._offered = moving_averages(self._model.scaler.apply(values), WEIGHTS, self.averages["own"])
-        return np.column_stack([self._gaussians.terms(self._offered), _own_volume(self._model, values)])
+        return np.column_stack(
+            [self._gaussians.terms(self._offered), _other_terms(self._model, values, self._offered[0])]
+        )
 
     def judge(self, batch: Batch, values: Array, sums: Array, window: Separation) -> Exchange[Verdicts]:
         """The slots are the first of those that `terms` was last given."""
@@ -128,14 +136,14 @@ class _AdaptiveJudge:
         residual = np.sqrt(np.maximum(squares[:, 0] - np.sum(sums[:, :dimension] ** 2, axis=1), 0.0))
         thresholds = self._thresholds
         if turned:
-            scores = np.column_stack([scores, _saturated(residual / limits[dimension])])
+            scores = np.column_stack([scores, _subdued(_saturated(residual / limits[dimension]))])
             thresholds = np.append(thresholds, limits[dimension])
 
         def explain(row: int) -> Evidence:
             test = int(scores[row].argmax())
-            scale = test % _SCALES
+            scale = _TEST_SCALES[test] if test < len(_TEST_SCALES) else 0
             # A change of volume lies along the strong components, so these must not explain it away.
-            coordinates = summed[scale, row, :-1] * (test // _SCALES != 1)
+            coordinates = summed[scale, row, :-1] * (not _SCALES <= test < _STANDING_OUT)
             shares, expected = self._gaussians.blame(scale, own[scale, row], coordinates, squares[row, scale])
             return Evidence(
                 residual=scores[row, test] * thresholds[test],
@@ -147,12 +155,16 @@ class _AdaptiveJudge:
             )
 
         # If this slot's volume lasted, the slowest average would reach it.
-        size = np.maximum(scores[:, 0], distances[:, _SCALES] / min(self._thresholds[-1], volume.LARGE_CHANGE))
+        size = np.maximum(
+            levels[:, 0], distances[:, _SCALES] / min(self._thresholds[_VOLUMES][-1], volume.LARGE_CHANGE)
+        )
         outage = summed[-1, :, -1] < volume.OUTAGE
         return Verdicts(batch, dimension, residual, scores.max(axis=1), size, levels, distances, outage, explain)
 
     def level_of(self, scaled: Array) -> Exchange[Array]:
-        return (yield from self._gaussians.slot_distances(scaled)) / self._thresholds[0]
+        distances = yield from self._gaussians.slot_distances(scaled)
+        standing_out = np.sqrt(np.maximum((yield _standing_out(self._model, scaled)), 0.0))
+        return np.maximum(distances / self._thresholds[0], standing_out / self._thresholds[_STANDING_OUT])
 
 
 def _gaussians(model: Model) -> Gaussians:
@@ -165,16 +177,29 @@ def _own_volume(model: Model, values: Array) -> Array:
     return volume.own_volume(values, model.parameters["volume_weights"], model.scaler)
 
 
+def _standing_out(model: Model, scaled: Array) -> Array:
+    return np.sum(np.maximum(np.abs(scaled) / model.scaler.unit - _STANDS_OUT_FROM, 0.0) ** 2, axis=1)
+
+
+def _other_terms(model: Model, values: Array, scaled: Array) -> Array:
+    return np.column_stack([_standing_out(model, scaled), _own_volume(model, values)])
+
+
 def _measure(model: Model, gaussians: Gaussians, sums: Array, start: Array | None) -> tuple[Array, Array, Array]:
     """The averages of coordinates and volume; each test's distance; and the part that the faster scale confirms."""
     summed, changes, confirmed_changes = _averaged(sums, model.parameters["usual_volume"], start)
-    distances, confirmed = gaussians.distances(summed[:, :, :-1], sums[:, :-1])
-    return summed, np.hstack([distances, changes]), np.hstack([confirmed, confirmed_changes])
+    distances, confirmed = gaussians.distances(summed[:, :, :-1], sums[:, :-2])
+    standing_out = np.sqrt(np.maximum(sums[:, -2:-1], 0.0))
+    return (
+        summed,
+        np.hstack([distances, changes, standing_out]),
+        np.hstack([confirmed, confirmed_changes, standing_out]),
+    )
 
 
 @shared
 def _averaged(sums: Array, usual_volume: Array, start: Array | None) -> tuple[Array, Array, Array]:
-    coordinates = sums[:, : -2 * _SCALES]
+    coordinates = sums[:, : -2 * _SCALES - 1]
     summed = moving_averages(
         np.column_stack([coordinates, volume.log_ratios(sums[:, -1], usual_volume)]), WEIGHTS, start
     )
@@ -183,10 +208,10 @@ def _averaged(sums: Array, usual_volume: Array, start: Array | None) -> tuple[Ar
 
 
 def _residual_thresholds(data: Array, coordinates: Array, rate: float) -> Exchange[Array]:
-    """For each k = 0, 1, ... This test adds to the others' alarms, so it gets a small part of the rate."""
+    """For each k = 0, 1, ... This test adds to the others' alarms, so it gets a margin."""
     squares = yield np.sum(data**2, axis=1)
     residuals = residuals_by_dimension(coordinates, np.maximum(squares - np.sum(coordinates**2, axis=1), 0.0))
-    return np.maximum([upper_quantile(column, rate / 4) for column in residuals.T], 1e-3) * TIE_MARGIN
+    return _SIDE_MARGIN * np.maximum([upper_quantile(column, rate) for column in residuals.T], 1e-3)
 
 
 @shared
@@ -195,8 +220,9 @@ def _thresholds(distances: Array, rate: float) -> Array:
     tests = np.ascontiguousarray(distances.T)
     alone = np.array([upper_quantile(test, rate) for test in tests])
     # A slow average has few independent values, so its quantile is doubtful and gets a wider margin.
-    independent = len(distances) * np.tile(WEIGHTS, 2)
+    independent = len(distances) * np.array(WEIGHTS)[_TEST_SCALES]
     margins = 1 + _MARGIN / np.sqrt(independent) + (_FEW_VALUES / independent) ** 2
+    margins[_STANDING_OUT] *= _SIDE_MARGIN  # where features often stand out, this test would only echo the bursts
     alone = np.maximum(alone * margins, _LEAST_THRESHOLDS)
     together = max(upper_quantile((tests / alone[:, None]).max(axis=0), _AIM * rate), 1 / margins[0])
     caution = 1 + max(_FEW_SLOTS / len(distances) - 0.04, 0.0)
@@ -210,8 +236,7 @@ def _scores(distances: Array, confirmed: Array, thresholds: Array) -> tuple[Arra
     lingering = np.minimum(distances / thresholds, 20.0)
     scores = np.maximum(ratios, 0.999 * lingering / (1 + lingering**8) ** 0.125)
     scores[:, 1:_SCALES] = _saturated(scores[:, 1:_SCALES])
-    # The volume swings widely every day, so under its threshold it should not outrank the other tests.
-    scores[:, _SCALES:] *= np.minimum(scores[:, _SCALES:], 1.0) ** 5
+    scores[:, _VOLUMES] = _subdued(scores[:, _VOLUMES])
     return scores, _levels(ratios)
 
 
@@ -221,8 +246,13 @@ def _saturated(ratios: Array) -> Array:
     return np.minimum(ratios, 1.0) + excess / (1 + excess)
 
 
+def _subdued(scores: Array) -> Array:
+    """For the tests that come near their thresholds in normal traffic: under 1, they should not outrank the others."""
+    return scores * np.minimum(scores, 1.0) ** 5
+
+
 def _levels(ratios: Array) -> Array:
-    return np.column_stack([ratios[:, ::_SCALES].max(axis=1), ratios.max(axis=1)])
+    return np.column_stack([ratios[:, _TEST_SCALES == 0].max(axis=1), ratios.max(axis=1)])
 
 
 DETECTOR = AdaptiveDetector
