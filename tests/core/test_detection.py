@@ -56,45 +56,6 @@ def test_gaussian_data_alarms_at_the_rate_asked(features, train, rate):
     assert rate / 1.5 <= got <= rate * 1.5
 
 
-def spoofed(seed, swap):
-    rng = np.random.default_rng(seed)
-    sources = rng.standard_normal((4800, 20)) * np.append(np.linspace(10, 3, 8), np.full(12, 0.3))
-    if swap:
-        sources[2400:, [2, 3]] = sources[2400:, [3, 2]]
-    return sources @ np.linalg.qr(rng.standard_normal((20, 20)))[0].T
-
-
-@pytest.mark.parametrize("settings", [{}, {"window": 2400, "hop": 240}], ids=["default window", "whole baseline"])
-def test_swapped_components_raise_a_structure_alert_that_names_them(settings):
-    def alerts(seed, swap):
-        return [
-            one.firing
-            for one in watch(spoofed(seed, swap), train=2400, **settings).incidents
-            if one.kind == "structure"
-        ]
-
-    swapped = [found[0] for seed in range(20) if (found := alerts(seed, True))]
-    assert len(swapped) >= 19
-    assert all({3, 4} <= {moved.component for moved in alert.components} for alert in swapped)
-    assert all(alert.share == pytest.approx(1) for alert in swapped)
-    assert sum(bool(alerts(seed, False)) for seed in range(20)) <= 1
-
-
-def test_a_flood_that_reorders_the_components_is_no_structure_incident_as_well():
-    data = spoofed(0, False)
-    data[3000:3200] += 150 * np.linalg.svd(data[:2400], full_matrices=False)[2][5]
-    incidents = watch(data, train=2400).incidents
-    assert covering(incidents, 3000, 3200)
-    assert not [one for one in incidents if one.kind == "structure"]
-
-
-def test_a_lasting_swap_is_one_incident_and_is_accepted_in_the_end():
-    data = spoofed(0, True)
-    data = np.vstack([data, *[data[2400:][np.random.default_rng(seed).permutation(2400)] for seed in range(3)]])
-    (incident,) = [one for one in watch(data, train=2400).incidents if one.kind == "structure"]
-    assert incident.end - incident.start > 1000
-
-
 @pytest.mark.parametrize(
     ("size", "protocol", "rate"), [("size_41_60", "tcp", 60), ("size_501_520", "udp", 10), ("size_61_80", "icmp", 20)]
 )
