@@ -51,7 +51,7 @@ def full_state(cluster):
     state.windows.successor, state.separation = state.model, Separation(2, 40.0, (10.0, 40.0, 5.0))
     state.windows.open = state.missing.open = incident = Incident(7, 9, [replace(ALERT)])
     episode = Episode.of(slots[7:10], state.model.scaler)
-    state.incidents.open = Anomaly(incident, episode, 2.5, True, Expectation(np.ones((2, 6)), 40))
+    state.incidents.open = Anomaly(incident, episode, 2.5, 1.5, Expectation(np.ones((2, 6)), 40))
     state.incidents.episodes, state.baseline.former = [episode], [slots[:20]]
     return state
 

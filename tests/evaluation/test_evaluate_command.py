@@ -104,7 +104,7 @@ def test_the_benchmark_averages_within_families_first_and_checks_blame(tmp_path,
     a, b, overall = map(float, means.split("|")[2:5])
     assert a == pytest.approx(figures["average_precision"], abs=1e-3)
     assert overall == pytest.approx((a + b) / 2, abs=1e-3)
-    assert "| top feature blamed, firing | 50.0% (1 of 2) | at least 80% | **no** |" in printed
+    assert "| top feature blamed, firing | 50.0% (1 of 2) | – | – |" in printed
 
 
 @pytest.mark.parametrize(("step", "per_day"), [(None, 1440 / 295), (5, 17_280 / 295)])

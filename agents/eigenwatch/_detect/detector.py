@@ -39,7 +39,7 @@ class Detector(ABC):
 
     waits_for_window = False  # a slot is judged only once the window that it completes has been solved
     approximate = False  # components within the noise need not converge
-    keeps_rhythm_out = False  # a nightly burst in the first baseline is remembered by its time, not learnt
+    learns_more = False  # than the paper: it keeps nightly bursts out of its baseline, and refits a stale model early
     least_baseline = 2  # slots that a rolling baseline grows to, if `train` is less
 
     def __init__(self, settings: Settings, features: int) -> None:

@@ -17,6 +17,7 @@ LATEST = 12  # slots over which an anomaly's size is taken
 
 _SHARP = 1.4  # the level from which single slots show an anomaly clearly
 _IN_A_ROW, _STILL_UNUSUAL = 3, 1.05  # the slots, and their level, that it takes to prolong an anomaly
+_RESIDUE = 0.2  # of its first level: what is left below this is no longer the same anomaly
 _QUIET = (20, 200)  # slots: the shortest and the longest spell that ends one
 _WORSE = 1.5  # times its size when it opened
 _SETTLING = 8  # slots after firing in which nothing counts as a new cause
@@ -32,19 +33,20 @@ class Anomaly:
     incident: Incident  # with no records while it is expected
     episode: Episode
     size: float  # when it opened
-    sharp: bool  # single slots show it, so it is over when they no longer do, whatever lingers in the averages
+    level: float  # of single slots, when it opened
     expected: Expectation | None = None
     excess_levels: Array = field(default_factory=no_levels)  # of the latest slots, for the triggers
 
     @staticmethod
     def opened(episode: Episode, latest: Array) -> "Anomaly":
         level, _, size = np.median(latest[-episode.slots :], axis=0)
-        return Anomaly(Incident(episode.last, episode.last), episode, float(size), bool(level >= _SHARP))
+        return Anomaly(Incident(episode.last, episode.last), episode, float(size), float(level))
 
     def goes_on(self, latest: Array, trigger_slots: int) -> bool:
         """`trigger_slots` is the length of the trigger that the newest slot fires; 0 for none."""
-        if self.sharp:
-            return 0 < trigger_slots <= LATEST or latest[-_IN_A_ROW:, 0].min() > _STILL_UNUSUAL
+        if self.level >= _SHARP:  # then it is over when single slots say so, whatever lingers in the averages
+            lately = latest[-1:, 0] if 0 < trigger_slots <= LATEST else latest[-_IN_A_ROW:, 0]
+            return bool(lately.min() > max(_STILL_UNUSUAL, _RESIDUE * self.level))
         return trigger_slots > 0 or latest[-_IN_A_ROW:, 1].min() > _STILL_UNUSUAL
 
     def has_ended(self, slot: int) -> bool:

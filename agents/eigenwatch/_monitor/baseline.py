@@ -13,7 +13,7 @@ from eigenwatch._detect.scaling import Scaler
 from eigenwatch._values.slots import Batch
 
 _REFIT_SECONDS = 60.0  # a refit costs many hops' traffic, and nothing faster than this is drift
-_CHANGED = 3.0  # spreads
+_CHANGED = 3.0  # spreads by which a feature has moved
 
 
 @dataclass

@@ -59,6 +59,7 @@ class IncidentTracker:
         self.spans = [[state.open.incident.start, _STILL_OPEN]] if state.open else []  # each anomaly's start and stop
         self.sustained: list[Array] = []  # each batch's, for the triggers to learn from
         self._state, self._hop, self._settings, self._reporter = state, hop, settings, reporter
+        self.quiet_spell: tuple[int, int] | None = None  # that ended an anomaly in this hop: its start and stop
         self._batches = [hop.recent]
 
     def update(self, batch: Batch, verdicts: Verdicts, window: Separation) -> Exchange[None]:
@@ -101,6 +102,7 @@ class IncidentTracker:
                 self._fire(evidence, time, window, "took over when a new cause appeared")
             elif not anomaly.goes_on(latest, firing[row]):
                 if anomaly.has_ended(slot):
+                    self.quiet_spell = (anomaly.incident.last + 1, slot + 1)
                     self.close("ended", slot, time)
             elif reason := anomaly.outgrown(slot, latest):
                 open_at(row, 3)

@@ -18,6 +18,8 @@ from eigenwatch._subspace.exchange import Exchange
 from eigenwatch._values.arrays import Flags, Integers
 from eigenwatch._values.slots import Batch
 
+_STALE_SCORE = 0.7  # where half of the normal slots score more, the model is refitted four times as often
+
 
 @dataclass(frozen=True)
 class Judged:
@@ -27,7 +29,7 @@ class Judged:
 
 def learn_first(detector: Detector, slots: Batch, history: Batch, cursor: int) -> Exchange[MonitorState]:
     episodes: list[rhythm.Episode] = []
-    if detector.keeps_rhythm_out:
+    if detector.learns_more:
         slots, episodes = yield from rhythm.take_out_of(slots, detector.settings)
     state = yield from learn(detector, slots, history, cursor)
     state.incidents.episodes = episodes
@@ -130,7 +132,14 @@ def _learn_slots(detector: Detector, state: MonitorState, tracker: IncidentTrack
         if start < batch.slots[0]:  # its first slots were taken as normal before it fired
             baseline.forget(start, stop)
             state.distances = without(state.distances, start, stop)
-    baseline.add(batch[normal])
+    if tracker.quiet_spell:  # held back in case the anomaly went on, but normal after all
+        start, stop = tracker.quiet_spell
+        baseline.add(baseline.held[baseline.held.slots >= start])
+        baseline.add(batch[normal | (real & ~_outside(batch.slots, [[start, stop]]))])
+    else:
+        baseline.add(batch[normal])
+    if normal.any() and np.median(np.concatenate([part.verdicts.score for part in judged])[normal]) > _STALE_SCORE:
+        baseline.unfitted += 3 * int(normal.sum()) * detector.learns_more
     baseline.hold(batch[real], since=anomaly.incident.start if anomaly else None)
     # An anomaly lingers in the averages until the hop's end, so the distances after one are too large.
     usable = normal & (batch.slots < min((start for start, _ in spans), default=np.inf))

@@ -24,7 +24,7 @@ def _to_version_2(kind: str, document: Any) -> Any:
             "incident": incident,
             "episode": episode | {"total": zeros, "lowest": zeros, "highest": zeros},
             "size": incident["worst"][0]["score"],
-            "sharp": False,
+            "level": 0.0,
             "expected": None,
             "excess_levels": np.zeros((127, 2)),
         }

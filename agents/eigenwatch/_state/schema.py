@@ -76,7 +76,7 @@ INCIDENTS = _struct(
     episodes=_many(_EPISODE, list),
     open=_struct(
         Anomaly,
-        "size sharp excess_levels",
+        "size level excess_levels",
         incident=_INCIDENT,
         episode=_EPISODE,
         expected=_struct(Expectation, "bounds until"),

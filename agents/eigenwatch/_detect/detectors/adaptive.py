@@ -44,7 +44,7 @@ _AIM = 0.85  # of the rate asked: new slots pass an estimated quantile a little 
 
 class AdaptiveDetector(Detector):
     approximate = True
-    keeps_rhythm_out = True
+    learns_more = True
     least_baseline = 256
 
     def fit(self, baseline: Array, warm: Array | None = None) -> Exchange[Model]:
