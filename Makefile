@@ -4,7 +4,7 @@ BIN := .venv/bin
 DEMO_TRACE := out/demo.pcap.gz
 LOCK := $(UV) pip compile pyproject.toml --universal --python-version 3.11 --no-header --quiet
 
-.PHONY: demo test lint lock paper simulate
+.PHONY: demo test test-containers test-container-upgrade lint lock paper simulate
 
 # Find the flood in a made-up trace, or run on your own: make demo TRACE=capture.pcap.gz
 demo: .venv/runtime-installed
@@ -19,7 +19,23 @@ endif
 TRACE_ARGUMENTS = $(if $(shell test -e "$(TRACE)" && echo exists),"$(TRACE)",$(TRACE))
 
 test: .venv/test-installed
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --ignore tests/containers
+
+# Run the deployments in real containers: make test-containers ENGINE=docker CONTEXT=kind-kind
+# A part that is not named is skipped. To narrow: TESTS=tests/containers/test_compose.py, or TESTS="-k feed"
+# These are set here so that only the command line names them, and never a variable of the shell.
+ENGINE :=
+CONTEXT :=
+TESTS :=
+IN_CONTAINERS = EIGENWATCH_TEST_ENGINE="$(ENGINE)" EIGENWATCH_TEST_CONTEXT="$(CONTEXT)" \
+	$(BIN)/pytest --verbose --durations 10 --timeout 900
+UPGRADE_TEST := tests/containers/test_upgrade.py
+test-containers: .venv/test-installed
+	$(IN_CONTAINERS) --ignore $(UPGRADE_TEST) $(if $(filter tests/%,$(TESTS)),,tests/containers) $(TESTS)
+
+# Replace the first release's image by this checkout's, in an open incident: make test-container-upgrade ENGINE=docker
+test-container-upgrade: .venv/test-installed
+	$(IN_CONTAINERS) $(UPGRADE_TEST)
 
 # Drive real nodes through seeded faults on a modelled network: make simulate SEEDS=0:10000, or SEEDS=17 for one
 SEEDS ?= 0:200
