@@ -40,8 +40,14 @@ def assert_resolved_under_its_id(cluster, alerts, incident, nodes):
     ]
     resolved = [alert for alert in own if alert["state"] == "resolved"]
     assert not [alert for alert in resolved if "not borne out" in (alert["detail"] or "")]
-    first = {}  # a record that is sent again says what it said the first time
-    assert [alert for alert in cluster.alerts(incident=incident) if first.setdefault(alert["id"], alert) != alert] == []
+    first = {}  # a record that is sent again says all that it said the first time; a later release may add fields
+    for alert in cluster.alerts(incident=incident):
+        assert first.setdefault(alert["id"], alert).items() <= alert.items()
+    severity = "critical" if resolved[0]["kind"] == "residual" else "warning"
+    assert {(alert["severity"], alert["outcome"]) for alert in resolved} <= {
+        (severity, "ended"),
+        (severity, "accepted"),
+    }
     return resolved
 
 
