@@ -123,7 +123,7 @@ async def pace(address: str, data: Path, scratch: Path, quick: bool) -> list[Fig
 async def latency(address: str, data: Path, scratch: Path, quick: bool) -> list[Figure]:
     """At the trace's pace and through three refits, with a burst every 2.5 s. Before that, with no data at all."""
     slots = traffic.backbone(2400 + (800 if quick else 9600))
-    slots[2500::101, [5, 76]] += 20_000  # a prime step, so that bursts fall at every place in a record and a hop
+    slots[2500::101, [5, 76]] += 10**8  # a prime step, so that bursts fall at every place in a record and a hop
     async with _trained(address, scratch, slots, traffic.PAPER) as deployment:
         await asyncio.sleep(2)
         before, pause = deployment.cpu_seconds(), 8 if quick else 15

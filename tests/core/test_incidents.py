@@ -128,6 +128,12 @@ def test_a_long_flood_is_accepted_and_its_end_is_silent_but_its_return_is_not(sl
     assert stories(counted(levels, slot)) == [(3000, "critical", "accepted"), (9100, "critical", "ended")]
 
 
+def test_an_accepted_flood_that_fades_away_fires_nothing_more():
+    levels = rates(7000)
+    levels[3000:6300, 2] += np.minimum(np.arange(3300, 0, -1) / 300, 1) * 700
+    assert stories(counted(levels)) == [(3000, "critical", "accepted")]
+
+
 def test_an_attack_is_heard_after_another_change_was_accepted():
     levels = rates(6000)
     levels[3000:, 2] += 700

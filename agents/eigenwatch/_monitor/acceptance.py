@@ -3,16 +3,15 @@
 import numpy as np
 
 from eigenwatch._config.settings import Settings
-from eigenwatch._detect.verdicts import Judge
-from eigenwatch._monitor import rhythm
 from eigenwatch._monitor.state import MonitorState
 from eigenwatch._subspace.exchange import Exchange
+from eigenwatch._values.arrays import Array
 
 _LATEST = 16  # slots that show where the traffic stands now
 _FORMER_DAYS = 60  # for which a former baseline is kept
 
 
-def change_baseline(state: MonitorState, judge: Judge, settings: Settings, *, outage: bool) -> Exchange[bool]:
+def change_baseline(state: MonitorState, settings: Settings, *, outage: bool) -> Exchange[bool]:
     """Says whether it did. An outage is never accepted: there is no traffic to learn, and it is still an outage."""
     anomaly, baseline, scaler, now = state.incidents.open, state.baseline, state.model.scaler, state.history.slots[-1]
     if anomaly is None:
@@ -22,9 +21,9 @@ def change_baseline(state: MonitorState, judge: Judge, settings: Settings, *, ou
     if now - anomaly.incident.last > _LATEST or len(baseline.held) < 2:
         return False
     if returning := anomaly.expected is not None and anomaly.expected.until is None:
-        latest = scaler.apply(baseline.held.values[-_LATEST:]).mean(axis=0)
-        formers = [rhythm.Episode.typical_of(former, scaler) for former in baseline.former]
-        if (reached := (yield from rhythm.explain(latest, formers, scaler, judge, whole=True))).any():
+        latest = state.history.values[-_LATEST:]
+        strays = yield np.array([_features_outside(latest, former.values) for former in baseline.former], float)
+        if (reached := strays < 0.5).any():
             baseline.go_back_to(int(np.argmax(reached)))
             return True
     # Slots may have been skipped or filled in, so enough of them must also be there to learn from.
@@ -38,3 +37,10 @@ def change_baseline(state: MonitorState, judge: Judge, settings: Settings, *, ou
     # What it returns from is not kept: a flood that comes back must fire again.
     baseline.accept_held(scaler, settings.slots_per_day, keep_former=not returning)
     return True
+
+
+def _features_outside(latest: Array, former: Array) -> int:
+    """How many of this node's features are not yet back in the range that they had in a former baseline."""
+    now, known = np.median(latest, axis=0), ~np.isnan(former).all(axis=0)
+    low, high = np.nanquantile(former[:, known], [0.01, 0.99], axis=0).reshape(2, -1)
+    return int(np.sum((now[known] < low) | (high < now[known])))

@@ -90,7 +90,7 @@ def end_hop(
     if judged:
         _learn_slots(detector, state, tracker, judged)
         outage = bool(judged[-1].verdicts.outage[-1])
-        if settings.baseline == "rolling" and (yield from change_baseline(state, judge, settings, outage=outage)):
+        if settings.baseline == "rolling" and (yield from change_baseline(state, settings, outage=outage)):
             yield from _start_afresh(detector, state, tracker)
             return
     if refit is not None:

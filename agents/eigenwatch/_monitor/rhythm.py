@@ -81,7 +81,7 @@ def expectation(
     """For an anomaly that opens with these `values`. If its like has come only once, a text says so instead."""
     earlier, formers = _at_this_time(episodes, new.start, settings), [Episode.typical_of(b, scaler) for b in former]
     now = scaler.apply(values).mean(axis=0)
-    fits = yield from explain(now, [*formers, *(episode for _, episode in earlier)], scaler, judge)
+    fits = yield from _explain(now, [*formers, *(episode for _, episode in earlier)], scaler, judge)
     if returns := list(compress(formers, fits)):
         return Expectation(_bounds(returns, scaler), None), None
     matches = list(compress(earlier, fits[len(formers) :]))
@@ -128,20 +128,20 @@ def beyond(scaled: Array, scaler: Scaler, lowest: Array | float = 0.0, highest: 
     return scaled - np.clip(scaled, low, high)
 
 
-def explain(
-    now: Array, episodes: Sequence[Episode], scaler: Scaler, judge: Judge, *, whole: bool = False
-) -> Exchange[Flags]:
+def _explain(now: Array, episodes: Sequence[Episode], scaler: Scaler, judge: Judge) -> Exchange[Flags]:
     """Which episodes account for the scaled values `now`.
 
     One does if the features that stand out are within its range, or if taking it away leaves little that is unusual.
-    It may still be building up, so a part of it counts too, unless the `whole` is asked for.
+    It may still be building up, so a part of it counts too.
     """
     if not episodes:
         return np.zeros(0, dtype=bool)
-    shapes, sizes = [episode.scaled(scaler) for episode in episodes], np.ones(1) if whole else _SIZES
-    outside = [now - np.clip(now, low, high) if whole else beyond(now, scaler, low, high) for _, low, high in shapes]
+    shapes = [episode.scaled(scaler) for episode in episodes]
+    outside = [beyond(now, scaler, low, high) for _, low, high in shapes]
     squares = yield np.sum(np.array([beyond(now, scaler), *outside]) ** 2, axis=1)
-    levels = yield from judge.level_of(np.array([now, *(now - size * mean for mean, _, _ in shapes for size in sizes)]))
+    levels = yield from judge.level_of(
+        np.array([now, *(now - size * mean for mean, _, _ in shapes for size in _SIZES)])
+    )
     left = levels[1:].reshape(len(episodes), -1).min(axis=1)
     within = (squares[0] > 1) & (squares[1:] < min(0.05 * squares[0], 1.0))
     return within | (left < max(0.3 * levels[0], min(0.75 * levels[0], 1.0)))
