@@ -37,7 +37,7 @@ def topic_settings(cluster: Cluster) -> dict[str, dict[str, int | str]]:
 
 
 async def create_topics(cluster: Cluster, broker: kafka.Broker) -> int:
-    """Creates those that are missing, and gives their count."""
+    """Creates those that are missing, and gives their count. One that a rival created meanwhile is not counted."""
     async with kafka.admin(broker) as admin:
         existing = set(await admin.list_topics())
         replicas = min(3, len((await admin.describe_cluster())["brokers"]))
@@ -46,15 +46,17 @@ async def create_topics(cluster: Cluster, broker: kafka.Broker) -> int:
             for name, settings in topic_settings(cluster).items()
             if name not in existing
         ]
+        created = 0
         for start in range(0, len(missing), _AT_ONCE):
             for name, code, message in (await admin.create_topics(missing[start : start + _AT_ONCE])).topic_errors:
                 if code not in (0, TopicAlreadyExistsError.errno):
                     raise RunError(f"the broker would not create topic {name}: {message or for_code(code).message}")
+                created += code == 0
         names = [topic.name for topic in missing]
         for _ in range(300):
             if set(names) <= set(await admin.list_topics()):
                 await _until_served(broker, names)
-                return len(missing)
+                return created
             await asyncio.sleep(0.1)
     raise RunError(f"the broker at {broker.address} accepted the topics, but does not list them")
 
