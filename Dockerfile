@@ -12,10 +12,13 @@ COPY agents agents
 COPY tools tools
 # The check stops the build if the lock has fallen behind pyproject.toml.
 RUN pip --python /opt/eigenwatch/bin/python install --no-deps . \
-    && pip --python /opt/eigenwatch/bin/python check
+    && pip --python /opt/eigenwatch/bin/python check \
+    && /opt/eigenwatch/bin/eigenwatch generate --out /opt/eigenwatch/demo.pcap.gz
 
 
 FROM python:3.11-slim-bookworm
+# The base image has no bytecode, and with a read-only root every process would compile the standard library anew.
+RUN python -m compileall -q -x '/(site-packages|tests?)/' "$(python -c 'import sysconfig; print(sysconfig.get_path("stdlib"))')"
 COPY --from=build /opt/eigenwatch /opt/eigenwatch
 COPY deploy/eigenwatch-source /usr/local/bin/
 # A new volume takes its owner from the folder that it covers.

@@ -5,11 +5,13 @@ x-confined: &confined
   restart: unless-stopped
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
-  logging: {driver: local} # rotates, as the default driver does not
+  logging: {driver: json-file, options: {max-size: 20m, max-file: "5"}}
+  stop_grace_period: 10s # Podman would kill at once
 
 x-eigenwatch: &eigenwatch
   <<: *confined
-  build: .
+  image: eigenwatch:0.1.0 # built once, by `init`
+  pull_policy: never # no registry has it, and one that had that name would be a stranger's
   init: true
   read_only: true
   tmpfs: [/tmp]
@@ -24,18 +26,22 @@ x-variables: &variables
 x-source: &source
   FEATURES:
   TRACE: ${TRACE:+/input/trace}
+  TRACE_NAME: ${TRACE:-}
 
 x-trace: &trace
   type: bind
   source: ${TRACE:-/dev/null}
   target: /input/trace
   read_only: true
+  bind: {create_host_path: false}
 
 x-worker: &worker
   <<: *eigenwatch
   command: [node, --http, "0.0.0.0:9464"]
+  mem_limit: ${WORKER_MEMORY:-1g}
   healthcheck:
-    test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:9464/readyz')"]
+    # A string, since Podman splits the words of a list at their spaces.
+    test: python -c "import urllib.request as r; r.urlopen('http://127.0.0.1:9464/readyz')"
     interval: 5s
     start_period: 2m
 
@@ -64,12 +70,13 @@ services:
       KAFKA_HEAP_OPTS: -Xms256m -Xmx768m
     healthcheck:
       test: [CMD, bash, -c, "</dev/tcp/127.0.0.1/19092"] # Kafka's own tools would start a JVM each time
-      interval: 5s
+      interval: 2s
       start_period: 2m
     stop_grace_period: 1m
 
   init:
     <<: *eigenwatch
+    build: .
     restart: "no"
     entrypoint: [eigenwatch-source]
     command: [init, --broker, "kafka:19092", --out, /cluster/cluster.toml]
@@ -79,6 +86,7 @@ services:
     # Those without a value come from your shell or .env, and reach the other services in cluster.toml.
     environment:
       <<: *source
+      DEMO_NODES: "6" # a node for each feature takes much longer to start
       EIGENWATCH_CLUSTER:
       EIGENWATCH_SLOT:
       EIGENWATCH_TRAIN:
@@ -95,6 +103,7 @@ services:
       EIGENWATCH_BASELINE:
       EIGENWATCH_ACCEPT_AFTER:
       EIGENWATCH_FALSE_ALARM_RATE:
+      EIGENWATCH_INCIDENTS_PER_DAY:
       EIGENWATCH_LABEL_COLUMN:
       EIGENWATCH_NODE_TIMEOUT:
       EIGENWATCH_LATENESS:
@@ -119,7 +128,7 @@ services:
     volumes: ["cluster:/cluster:ro", *trace]
     environment:
       <<: [*variables, *source]
-      EIGENWATCH_SPEED: ${EIGENWATCH_SPEED:-1}
+      EIGENWATCH_SPEED: ${EIGENWATCH_SPEED:-${TRACE:+1}} # a trace at its own pace, the demo at full speed
     depends_on:
       worker-0: {condition: service_healthy}
       worker-1: {condition: service_healthy}
@@ -136,9 +145,17 @@ services:
     environment: *variables
     ports: ["127.0.0.1:8080:8080"]
     healthcheck:
-      test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8080/healthz')"]
+      test: python -c "import urllib.request as r; r.urlopen('http://127.0.0.1:8080/healthz')"
       interval: 10s
       start_period: 1m
+
+  # Never runs. Podman ignores create_host_path and would make a folder of a mistyped TRACE. But volumes are created
+  # first, and it refuses one whose device does not exist. Compose creates only the volumes that a service names.
+  trace-check:
+    image: eigenwatch:0.1.0
+    pull_policy: never
+    scale: 0
+    volumes: ["trace-check:/input:ro"]
 
   # A consumer of its own, so that the log above goes on while Alertmanager is down.
   forwarder:
@@ -184,5 +201,8 @@ services:
 volumes:
   kafka:
   cluster:
+  trace-check:
+    driver: local
+    driver_opts: {type: bind, o: bind, device: "${TRACE:-/dev/null}"}
   alertmanager:
   prometheus:
