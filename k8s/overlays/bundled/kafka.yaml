@@ -23,10 +23,13 @@ spec:
           image: apache/kafka:4.3.1
           # The image drops all its defaults once one of these is set.
           env:
+            - name: NAMESPACE
+              valueFrom:
+                fieldRef: {fieldPath: metadata.namespace}
             - {name: KAFKA_NODE_ID, value: "1"}
             - {name: KAFKA_PROCESS_ROLES, value: "broker,controller"}
             - {name: KAFKA_LISTENERS, value: "CLIENT://0.0.0.0:9092,CONTROLLER://127.0.0.1:19093"}
-            - {name: KAFKA_ADVERTISED_LISTENERS, value: "CLIENT://kafka.eigenwatch:9092"}
+            - {name: KAFKA_ADVERTISED_LISTENERS, value: "CLIENT://kafka.$(NAMESPACE):9092"}
             - {name: KAFKA_LISTENER_SECURITY_PROTOCOL_MAP, value: "CLIENT:PLAINTEXT,CONTROLLER:PLAINTEXT"}
             - {name: KAFKA_INTER_BROKER_LISTENER_NAME, value: CLIENT}
             - {name: KAFKA_CONTROLLER_LISTENER_NAMES, value: CONTROLLER}
