@@ -1,4 +1,4 @@
-"""Runs containers' commands as local processes. Mounts become folders, and each host's ports free ones on loopback."""
+"""Runs Compose's commands as local processes. Mounts become folders, and each host's ports free ones on loopback."""
 
 import json
 import os
@@ -9,7 +9,6 @@ import urllib.request
 from contextlib import ExitStack
 
 from eigenwatch_tools.broker import LocalBroker
-from support import wait_until
 
 from .definitions import BIN, CHECKOUT
 
@@ -17,11 +16,9 @@ _ADDRESS = re.compile(r"(?<![\w.-])(0\.0\.0\.0|127\.0\.0\.1|[a-z][\w.-]*)([:/])(
 
 
 class Stage(ExitStack):
-    """`aliases` gives the host of a Service's name."""
-
-    def __init__(self, folder, containers, aliases=None):
+    def __init__(self, folder, containers):
         super().__init__()
-        self.folder, self.containers, self._aliases = folder, containers, aliases or {}
+        self.folder, self.containers = folder, containers
         self._ports, self._processes = {}, {}
         self.callback(lambda: print(*(f"--- {name}\n{self.log(name)}" for name in self._processes), sep="\n"))
 
@@ -42,8 +39,8 @@ class Stage(ExitStack):
         """A name that no container has is an error, so nothing leaves loopback."""
 
         def address(match):
-            host = container.host if match[1][0].isdigit() else self._aliases.get(match[1], match[1])
-            assert host in self.containers or host in self._aliases.values(), f"nothing is named {host}"
+            host = container.name if match[1][0].isdigit() else match[1]
+            assert host in self.containers, f"nothing is named {host}"
             return f"127.0.0.1{match[2]}{self.port(host, int(match[3]))}"
 
         for target, source in container.mounts.items():
@@ -61,22 +58,9 @@ class Stage(ExitStack):
         }
         # The local broker formats a folder of its own.
         assert properties.pop("log.dirs").startswith(str(self.folder)), "Kafka's data is not on a volume"
-        self.start_broker(LocalBroker(self.folder / "kafka", self.port(name, client_port), properties))
-
-    def start_broker(self, broker):
+        broker = LocalBroker(self.folder / "kafka", self.port(name, client_port), properties)
         broker.start()
         self.callback(broker.kill)
-
-    def up(self, *names):
-        """Starts these after all that they depend on."""
-        needs = [need for name in names for need in self.containers[name].after.items()]
-        if others := [other for other, _ in needs if other != "kafka"]:
-            self.up(*others)
-        for other, condition in needs:
-            (self.wait_healthy if condition == "service_healthy" else self.wait_done)(other)
-        for name in names:
-            if name not in self._processes:
-                self.start(name)
 
     def start(self, name, program=()):
         """`program` stands for the entry point of an image that is not ours."""
@@ -93,19 +77,6 @@ class Stage(ExitStack):
 
     def wait_done(self, name):
         assert self._processes[name].wait(120) == 0, self.log(name)
-
-    def wait_healthy(self, name):
-        container = self.containers[name]
-        assert container.probes
-
-        def passes(probe):
-            assert name not in self._processes or self._processes[name].poll() is None, self.log(name)
-            if isinstance(probe, str):
-                return _get(self.local(container, probe)) is not None
-            words = [self.local(container, word) for word in probe]
-            return subprocess.run(words, env=self._env(container), capture_output=True, check=False).returncode == 0
-
-        wait_until(lambda: all(map(passes, container.probes)))
 
     def ask(self, host, port, path):
         """A JSON answer, or None while there is no server."""

@@ -10,11 +10,18 @@ import yaml
 
 from eigenwatch._config.settings import SETTINGS
 
-from .definitions import BIN, CHECKOUT, OVERLAYS, compose, compose_file, kubernetes, render, workloads
+from .definitions import BIN, CHECKOUT, OVERLAYS, compose, compose_file, render, workloads
+
+IMAGE = "eigenwatch:" + tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["project"]["version"]
+
+
+def program(name):
+    return shutil.which(name) or pytest.skip(f"needs {name} on the PATH")
 
 
 @pytest.fixture(scope="module")
 def rendered(tmp_path_factory):
+    program("kubectl")
     return {overlay: render(overlay, tmp_path_factory.mktemp(overlay), workers=5) for overlay in OVERLAYS}
 
 
@@ -35,8 +42,9 @@ def copied(name, folder):
     return folder / name
 
 
-def test_dockerfile(tmp_path):
-    passes_until_broken([BIN / "hadolint"], copied("Dockerfile", tmp_path), "USER 10001", "USER root", "DL3002")
+def test_release_workflow(tmp_path):
+    path = shutil.copy(CHECKOUT / ".github/workflows/release.yml", tmp_path / "release.yml")
+    passes_until_broken([program("actionlint")], path, "matrix.runner", "matrix.walker", "walker")
 
 
 def test_compose_file(tmp_path):
@@ -52,10 +60,8 @@ def test_manifests(rendered, tmp_path):
 
 
 def test_prometheus_configuration(tmp_path):
-    if not shutil.which("promtool"):
-        pytest.skip("needs promtool on the PATH")
     path = shutil.copytree(CHECKOUT / "deploy/monitoring", tmp_path / "etc") / "prometheus.yml"
-    passes_until_broken(["promtool", "check", "config"], path, "alert-rules.yml", "absent.yml", "absent.yml")
+    passes_until_broken([program("promtool"), "check", "config"], path, "alert-rules.yml", "absent.yml", "absent.yml")
 
 
 def test_the_build_is_sent_just_what_it_copies():
@@ -72,6 +78,12 @@ def test_compose_publishes_only_on_loopback_and_mounts_files_that_exist():
     assert all((CHECKOUT / source).exists() for source in sources)
 
 
+def test_compose_builds_this_version_once_and_never_pulls_it():
+    ours = {name: one for name, one in compose_file()["services"].items() if "eigenwatch" in one["image"]}
+    assert {(one["image"], one["pull_policy"]) for one in ours.values()} == {(IMAGE, "never")}
+    assert [name for name, one in compose_file()["services"].items() if "build" in one] == ["init"]
+
+
 def test_compose_passes_on_every_setting_that_needs_no_file():
     shell = {f"EIGENWATCH_{name.upper()}": "given" for name in SETTINGS if name != "baseline_from"}
     assert shell.items() <= compose(shell)["init"].env.items()
@@ -79,14 +91,15 @@ def test_compose_passes_on_every_setting_that_needs_no_file():
 
 @pytest.mark.parametrize("overlay", OVERLAYS)
 def test_shards_follow_the_count_of_replicas(rendered, overlay):
-    commands = [container.command for container in kubernetes(rendered[overlay]).values()]
-    shards = [words[words.index("--shard") + 1] for words in commands if "--shard" in words]
-    assert shards == ["0/5", "1/5", "2/5", "3/5", "4/5"]
+    (workers,) = (item for item in workloads(rendered[overlay]) if item["metadata"]["name"] == "eigenwatch-worker")
+    (main,) = workers["spec"]["template"]["spec"]["containers"]
+    env = {entry["name"]: entry.get("value") or entry["valueFrom"]["fieldRef"]["fieldPath"] for entry in main["env"]}
+    shard = re.sub(r"\$\((\w+)\)", lambda match: env[match[1]], main["args"][main["args"].index("--shard") + 1])
+    assert (workers["spec"]["replicas"], shard) == (5, "metadata.labels['apps.kubernetes.io/pod-index']/5")
 
 
 @pytest.mark.parametrize("overlay", OVERLAYS)
 def test_pods_are_restricted_and_run_this_version(rendered, overlay):
-    version = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["project"]["version"]
     for workload in workloads(rendered[overlay]):
         pod = workload["spec"]["template"]["spec"]
         assert pod["securityContext"]["runAsNonRoot"]
@@ -97,7 +110,7 @@ def test_pods_are_restricted_and_run_this_version(rendered, overlay):
             assert container["resources"]["limits"]["memory"]
             if container["name"] != "kafka":
                 assert container["securityContext"]["readOnlyRootFilesystem"]
-                assert container["image"] == f"eigenwatch:{version}"
+                assert container["image"] == IMAGE
 
 
 @pytest.mark.parametrize("overlay", OVERLAYS)
@@ -112,6 +125,13 @@ def test_features_and_a_trace_together_are_refused():
     script = CHECKOUT / "deploy/eigenwatch-source"
     done = subprocess.run([script, "init"], env={"FEATURES": "a,b", "TRACE": "t.csv"}, capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (2, "eigenwatch-source: set FEATURES or TRACE, not both\n")
+
+
+def test_an_empty_folder_is_refused_by_the_name_that_the_user_gave(tmp_path):
+    script, env = CHECKOUT / "deploy/eigenwatch-source", {"TRACE": tmp_path, "TRACE_NAME": "./day.txt"}
+    done = subprocess.run([script, "init"], env=env, capture_output=True, text=True)
+    assert done.returncode == 2
+    assert "TRACE=./day.txt is an empty folder" in done.stderr
 
 
 def test_the_lock_that_the_image_installs_has_every_dependency():

@@ -1,0 +1,180 @@
+"""The overlays on a real kubelet, under Pod Security `restricted`, through to their alerts."""
+
+import gzip
+import json
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+from support import eigenwatch, run
+from traces.building import MILLISECOND, START, TCP, UDP, connection, ipv4, pcap
+
+from .kubernetes import Namespace, namespace, overlay, secret, start_secured_broker
+
+pytestmark = pytest.mark.timeout(600)
+
+NODES = 4
+BASELINE, FLOOD = 2400, 5680  # the demo trace's slots
+DELETED = ["eigenwatch-worker-1", "kafka-0"]
+
+
+def ids(records):
+    return {record["id"] for record in records}
+
+
+def judged(place):
+    """The alert consumer's records, once the trace has ended and the consumer has all that the nodes wrote."""
+    topics = ["exec", "eigenwatch-worker-0", "--container", "main", "--", "eigenwatch", "alerts", "--json"]
+    stored = [json.loads(line) for line in place.kubectl(*topics, "--from-start", "--until-end").splitlines()]
+    place.wait("the alert consumer", lambda: ids(place.alerts()) >= ids(stored))
+    return place.alerts()
+
+
+def wait_for_slot(place, slot):
+    def reached():
+        return max(place.metric("eigenwatch-worker-0", "slot"), default=0) >= slot
+
+    place.wait(f"slot {slot}", reached)
+
+
+@dataclass
+class Demo:
+    place: Namespace
+    alerts: list
+    expected: list
+    slot_at_deletion: float
+    pods_at_deletion: dict
+
+
+@pytest.fixture(scope="module")
+def demo(context, image, tmp_path_factory):
+    """`bundled` to the end of the demo trace. It loses a worker and Kafka between the baseline and the flood."""
+    folder = tmp_path_factory.mktemp("bundled")
+
+    def centrally():
+        eigenwatch("generate", "--out", folder / "demo.pcap.gz")
+        return run(folder / "demo.pcap.gz", folder / "central", "--central", "--nodes", NODES).alerts
+
+    with namespace(context, "bundled") as place, ThreadPoolExecutor() as background:
+        settings = {"EIGENWATCH_NODES": NODES, "EIGENWATCH_SPEED": 3}
+        place.apply(overlay("bundled", folder, place, image, settings, workers=2))
+        expected = background.submit(centrally)
+        wait_for_slot(place, BASELINE + 1)
+
+        before = place.pods()
+        place.kubectl("delete", "pod", *DELETED)
+        slot = max(place.metric("eigenwatch-worker-0", "slot"))  # nothing is judged while they are away
+        wait_for_slot(place, FLOOD)
+        yield Demo(place, judged(place), expected.result(), slot, before)
+
+
+def test_bundled_finds_the_demo_flood_and_nothing_else(demo):
+    assert {record["incident"] for record in demo.alerts} == {f"residual-{FLOOD}"}
+    firing = [record for record in demo.alerts if record["state"] == "firing"]
+    assert len({record["node"] for record in firing}) == NODES
+    assert "udp" in {feature["name"] for record in firing for feature in record["features"] if feature["share"] > 0.1}
+
+
+def test_no_alert_is_lost_with_a_worker_and_kafka(demo):
+    assert BASELINE < demo.slot_at_deletion < FLOOD
+    now = demo.place.pods()
+    for name in DELETED:
+        assert now[name]["metadata"]["uid"] != demo.pods_at_deletion[name]["metadata"]["uid"]
+    assert len(demo.expected) == 2 * NODES
+    assert ids(demo.alerts) == ids(demo.expected)
+
+
+def test_the_other_pods_outlast_kafka_and_all_are_ready(demo):
+    demo.place.kubectl("wait", "--for=condition=Ready", "pod", "eigenwatch-worker-0", *DELETED, "--timeout=60s")
+    demo.place.kubectl("wait", "--for=condition=Available", "deployment", "--all", "--timeout=60s")
+    for name, pod in demo.place.pods().items():
+        assert [status["restartCount"] for status in pod["status"]["containerStatuses"]] == [0], name
+
+
+def test_the_live_page_is_served(demo):
+    path = f"/api/v1/namespaces/{demo.place.name}/services/eigenwatch-dashboard:http/proxy/"
+    assert "<title>" in demo.place.kubectl("get", "--raw", path)
+
+
+def test_the_namespace_refuses_a_pod_that_only_baseline_allows(demo, image):
+    plain = demo.place.attempt("run", "plain", "--image", image, "--dry-run=server")
+    assert plain.returncode != 0
+    assert 'violates PodSecurity "restricted' in plain.stderr
+
+
+def test_a_worker_is_not_root_and_cannot_write_its_image(demo):
+    worker = ["exec", "eigenwatch-worker-0", "--container", "main", "--"]
+    assert demo.place.kubectl(*worker, "id", "-u") == "10001\n"
+    assert "Read-only file system" in demo.place.attempt(*worker, "touch", "/var/tmp/file").stderr
+
+
+def kyoto_day():
+    """Forty connections in each slot, but for ten times as many, from ever new ports, from 16:40 to 17:10."""
+    rng = np.random.default_rng(0)
+    lines = []
+    for slot in range(288):
+        count, ports = (400, 60_000) if 200 <= slot < 206 else (40, 12)
+        for second in np.sort(300 * slot + rng.integers(300, size=count)):
+            clock = f"{second // 3600:02}:{second // 60 % 60:02}:{second % 60:02}"
+            service = rng.choice(["smtp", "dns", "http", "ssh"])
+            lines.append(connection(clock, service=service, source_port=1024 + rng.integers(ports)))
+    return gzip.compress("".join(lines).encode())
+
+
+def capture(slots):
+    """Slots of 25 ms, with a UDP flood from slot 450 to 460."""
+    rng = np.random.default_rng(slots.start)
+    frames = []
+    for slot in slots:
+        packets = [ipv4(40, TCP)] * rng.poisson(30) + [ipv4(1500, TCP)] * rng.poisson(20)
+        packets += [ipv4(100, UDP)] * rng.poisson(500 if 450 <= slot < 460 else 10)
+        frames += [(START + (25 * slot + 1) * MILLISECOND, packet) for packet in packets]
+    return gzip.compress(pcap(frames))
+
+
+@dataclass
+class External:
+    place: Namespace
+    image: str
+    broker: str
+
+    def replay(self, folder, files, **settings):
+        """Gives a cluster of its own these files, in the manual's way to change the source."""
+        cluster = f"eigenwatch-{folder.name.replace('_', '-')}"
+        for name, content in files.items():
+            (folder / name).write_bytes(content)
+        self.place.kubectl("create", "configmap", cluster, "--from-file", folder)
+        settings |= {"EIGENWATCH_BROKER": self.broker, "EIGENWATCH_CLUSTER": cluster}
+        settings |= {"EIGENWATCH_NODES": 2, "EIGENWATCH_SPEED": "max"}
+        self.place.kubectl("delete", "jobs,statefulsets,deployments", "--all", "--cascade=foreground")
+        self.place.apply(overlay("external", folder, self.place, self.image, settings, workers=1, trace=cluster))
+        wait_for_slot(self.place, 1)
+        return [record for record in judged(self.place) if record["state"] == "firing"]
+
+
+@pytest.fixture(scope="module")
+def external(context, image):
+    with namespace(context, "broker") as elsewhere, namespace(context, "external") as place:
+        address, login = start_secured_broker(elsewhere)
+        place.create(secret("eigenwatch-kafka", login))
+        yield External(place, image, address)
+
+
+def test_external_logs_in_and_dates_a_kyoto_file_by_its_name(external, tmp_path_factory):
+    files = {"20061101.txt.gz": kyoto_day(), "other.csv": b"a,b\n1,2\n"}
+    firing = external.replay(tmp_path_factory.mktemp("kyoto"), files, TRACE="/trace/20061101.txt.gz")
+    assert [record["time"] for record in firing] == ["2006-11-01T16:40:00.000Z"] * 2
+
+    status = ["exec", "eigenwatch-worker-0", "--container", "main", "--", "eigenwatch", "status"]
+    stranger = external.place.attempt(*status, "--sasl-username", "stranger")
+    assert stranger.returncode == 2
+    assert "'stranger'" in stranger.stderr
+
+
+def test_external_reads_a_folder_of_captures(external, tmp_path_factory):
+    # The flood's slot is 450 only if both are read, and in order.
+    files = {"first.pcap.gz": capture(range(300)), "after.pcap.gz": capture(range(300, 600))}
+    firing = external.replay(tmp_path_factory.mktemp("captures"), files)
+    assert [record["incident"] for record in firing] == ["residual-450"] * 2
