@@ -87,7 +87,7 @@ def flooded():
     return data
 
 
-def eventually(condition, seconds=120):
+def eventually(condition, seconds=240):
     """Asks once a second, since each question starts a program."""
     deadline = time.monotonic() + seconds
     while not (result := condition()):

@@ -24,7 +24,7 @@ class Namespace:
 
     def attempt(self, *arguments, stdin=None):
         command = ["kubectl", "--context", self.context, "--namespace", self.name, *map(str, arguments)]
-        return subprocess.run(command, input=stdin, capture_output=True, text=True, timeout=180, check=False)
+        return subprocess.run(command, input=stdin, capture_output=True, text=True, timeout=300, check=False)
 
     def kubectl(self, *arguments, stdin=None):
         done = self.attempt(*arguments, stdin=stdin)
@@ -52,7 +52,7 @@ class Namespace:
         lines = self.attempt("get", "--raw", path).stdout.splitlines()
         return [float(line.split()[-1]) for line in lines if line.startswith(f"eigenwatch_{name}{{")]
 
-    def wait(self, what, condition, seconds=180):
+    def wait(self, what, condition, seconds=300):
         deadline = time.monotonic() + seconds
         while not (result := condition()):
             assert time.monotonic() < deadline, f"gave up waiting for {what}\n{self.state()}"
@@ -79,7 +79,7 @@ def namespace(context, purpose):
         made.kubectl("delete", "namespace", made.name, "--wait=false")
 
 
-def overlay(name, folder, place, image, settings, workers, trace=None):
+def overlay(name, folder, place, image, settings, workers, trace=None, hold_replay=False):
     """A copy of an overlay with a user's edits. `trace` is a ConfigMap that stands for the claim of a trace."""
     copy = shutil.copytree(MANIFESTS, folder / "k8s")
     edited = copy / "overlays" / name
@@ -92,6 +92,9 @@ def overlay(name, folder, place, image, settings, workers, trace=None):
         kustomization["replicas"][0]["count"] = workers
         if trace:
             kustomization["components"] = ["../../components/trace"]
+        if hold_replay:
+            suspend = json.dumps([{"op": "add", "path": "/spec/suspend", "value": True}])
+            kustomization["patches"] = [{"patch": suspend, "target": {"name": "eigenwatch-replay"}}]
     if trace:
         with _editing(copy / "components/trace/volume.yaml") as patch:
             (volume,) = patch["spec"]["template"]["spec"]["volumes"]

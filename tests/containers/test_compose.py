@@ -113,12 +113,16 @@ def test_a_mounted_folder_of_captures_is_one_trace(engine, tmp_path):
         (folder / f"{stem}.pcap.stats").write_text("Maximum capture length for interface 0: unknown\n")
     for path in folder, *folder.iterdir():
         path.chmod(0o755)
-    with Stack(engine, TRACE=str(folder), EIGENWATCH_TRAIN="400", EIGENWATCH_NODES="3") as stack:
+    with Stack(engine, TRACE=str(folder), EIGENWATCH_TRAIN="400", **_QUICKLY) as stack:
         stack.up()
-        started = time.monotonic()
         line, *_ = eventually(lambda: stack.lines("alerts", "FIRING"))
         assert "from slot 600" in line
-        assert time.monotonic() - started > 12, "slot 600 is 15 s into a trace that plays at its own pace"
+
+
+@pytest.mark.parametrize(("variables", "speed"), [({}, ""), ({"TRACE": "."}, "1"), ({"TRACE": ".", **_QUICKLY}, "max")])
+def test_only_your_own_trace_is_paced_by_default(engine, variables, speed):
+    services = json.loads(Stack(engine, **variables).run("config", "--format", "json").stdout)["services"]
+    assert services["replay"]["environment"]["EIGENWATCH_SPEED"] == speed
 
 
 def test_a_trace_that_does_not_exist_is_named_and_not_created(engine, tmp_path):

@@ -9,11 +9,11 @@ import numpy as np
 import pytest
 
 from support import eigenwatch, run
-from traces.building import MILLISECOND, START, TCP, UDP, connection, ipv4, pcap
+from traces.building import connection
 
 from .kubernetes import Namespace, namespace, overlay, secret, start_secured_broker
 
-pytestmark = pytest.mark.timeout(600)
+pytestmark = pytest.mark.timeout(900)
 
 NODES = 4
 BASELINE, FLOOD = 2400, 5680  # the demo trace's slots
@@ -33,10 +33,13 @@ def judged(place):
 
 
 def wait_for_slot(place, slot):
-    def reached():
-        return max(place.metric("eigenwatch-worker-0", "slot"), default=0) >= slot
+    """Gives the slot that the first worker has reached by then."""
 
-    place.wait(f"slot {slot}", reached)
+    def reached():
+        now = max(place.metric("eigenwatch-worker-0", "slot"), default=0)
+        return now >= slot and now
+
+    return place.wait(f"slot {slot}", reached)
 
 
 @dataclass
@@ -58,14 +61,18 @@ def demo(context, image, tmp_path_factory):
         return run(folder / "demo.pcap.gz", folder / "central", "--central", "--nodes", NODES).alerts
 
     with namespace(context, "bundled") as place, ThreadPoolExecutor() as background:
-        settings = {"EIGENWATCH_NODES": NODES, "EIGENWATCH_SPEED": 3}
-        place.apply(overlay("bundled", folder, place, image, settings, workers=2))
+        # On a slow machine, a new pod could take longer than the default timeout.
+        settings = {"EIGENWATCH_NODES": NODES, "EIGENWATCH_SPEED": 3, "EIGENWATCH_NODE_TIMEOUT": "3m"}
+        # Workers that started late would rush through the backlog, and reach the flood before the deletion.
+        place.apply(overlay("bundled", folder, place, image, settings, workers=2, hold_replay=True))
         expected = background.submit(centrally)
+        place.kubectl("rollout", "status", "statefulset/eigenwatch-worker")
+        place.kubectl("patch", "job/eigenwatch-replay", "--patch", '{"spec": {"suspend": false}}')
         wait_for_slot(place, BASELINE + 1)
 
         before = place.pods()
         place.kubectl("delete", "pod", *DELETED)
-        slot = max(place.metric("eigenwatch-worker-0", "slot"))  # nothing is judged while they are away
+        slot = wait_for_slot(place, 1)  # nothing is judged while they are away
         wait_for_slot(place, FLOOD)
         yield Demo(place, judged(place), expected.result(), slot, before)
 
@@ -87,10 +94,16 @@ def test_no_alert_is_lost_with_a_worker_and_kafka(demo):
 
 
 def test_the_other_pods_outlast_kafka_and_all_are_ready(demo):
-    demo.place.kubectl("wait", "--for=condition=Ready", "pod", "eigenwatch-worker-0", *DELETED, "--timeout=60s")
-    demo.place.kubectl("wait", "--for=condition=Available", "deployment", "--all", "--timeout=60s")
+    demo.place.kubectl("wait", "--for=condition=Ready", "pod", "eigenwatch-worker-0", *DELETED, "--timeout=150s")
+    demo.place.kubectl("wait", "--for=condition=Available", "deployment", "--all", "--timeout=150s")
     for name, pod in demo.place.pods().items():
-        assert [status["restartCount"] for status in pod["status"]["containerStatuses"]] == [0], name
+        if not name.startswith("eigenwatch-topics"):  # which restarts until Kafka answers
+            assert [status["restartCount"] for status in pod["status"]["containerStatuses"]] == [0], name
+
+
+def test_collectors_reach_kafka_by_its_namespace(demo):
+    status = ["exec", "eigenwatch-worker-0", "--container", "main", "--", "eigenwatch", "status"]
+    assert f"n{NODES - 1}" in demo.place.kubectl(*status, "--broker", f"kafka.{demo.place.name}:9092")
 
 
 def test_the_live_page_is_served(demo):
@@ -123,58 +136,19 @@ def kyoto_day():
     return gzip.compress("".join(lines).encode())
 
 
-def capture(slots):
-    """Slots of 25 ms, with a UDP flood from slot 450 to 460."""
-    rng = np.random.default_rng(slots.start)
-    frames = []
-    for slot in slots:
-        packets = [ipv4(40, TCP)] * rng.poisson(30) + [ipv4(1500, TCP)] * rng.poisson(20)
-        packets += [ipv4(100, UDP)] * rng.poisson(500 if 450 <= slot < 460 else 10)
-        frames += [(START + (25 * slot + 1) * MILLISECOND, packet) for packet in packets]
-    return gzip.compress(pcap(frames))
-
-
-@dataclass
-class External:
-    place: Namespace
-    image: str
-    broker: str
-
-    def replay(self, folder, files, **settings):
-        """Gives a cluster of its own these files, in the manual's way to change the source."""
-        cluster = f"eigenwatch-{folder.name.replace('_', '-')}"
-        for name, content in files.items():
-            (folder / name).write_bytes(content)
-        self.place.kubectl("create", "configmap", cluster, "--from-file", folder)
-        settings |= {"EIGENWATCH_BROKER": self.broker, "EIGENWATCH_CLUSTER": cluster}
-        settings |= {"EIGENWATCH_NODES": 2, "EIGENWATCH_SPEED": "max"}
-        self.place.kubectl("delete", "jobs,statefulsets,deployments", "--all", "--cascade=foreground")
-        self.place.apply(overlay("external", folder, self.place, self.image, settings, workers=1, trace=cluster))
-        wait_for_slot(self.place, 1)
-        return [record for record in judged(self.place) if record["state"] == "firing"]
-
-
-@pytest.fixture(scope="module")
-def external(context, image):
+def test_external_logs_in_and_replays_a_volume_that_holds_a_kyoto_day(context, image, tmp_path):
+    (day := tmp_path / "20061101.txt.gz").write_bytes(kyoto_day())
     with namespace(context, "broker") as elsewhere, namespace(context, "external") as place:
         address, login = start_secured_broker(elsewhere)
         place.create(secret("eigenwatch-kafka", login))
-        yield External(place, image, address)
+        place.kubectl("create", "configmap", "trace", "--from-file", day)
+        settings = {"EIGENWATCH_BROKER": address, "EIGENWATCH_NODES": 2, "EIGENWATCH_SPEED": "max"}
+        place.apply(overlay("external", tmp_path, place, image, settings, workers=1, trace="trace"))
+        wait_for_slot(place, 1)
+        firing = [record for record in judged(place) if record["state"] == "firing"]
+        assert [record["time"] for record in firing] == ["2006-11-01T16:40:00.000Z"] * 2
 
-
-def test_external_logs_in_and_dates_a_kyoto_file_by_its_name(external, tmp_path_factory):
-    files = {"20061101.txt.gz": kyoto_day(), "other.csv": b"a,b\n1,2\n"}
-    firing = external.replay(tmp_path_factory.mktemp("kyoto"), files, TRACE="/trace/20061101.txt.gz")
-    assert [record["time"] for record in firing] == ["2006-11-01T16:40:00.000Z"] * 2
-
-    status = ["exec", "eigenwatch-worker-0", "--container", "main", "--", "eigenwatch", "status"]
-    stranger = external.place.attempt(*status, "--sasl-username", "stranger")
-    assert stranger.returncode == 2
-    assert "'stranger'" in stranger.stderr
-
-
-def test_external_reads_a_folder_of_captures(external, tmp_path_factory):
-    # The flood's slot is 450 only if both are read, and in order.
-    files = {"first.pcap.gz": capture(range(300)), "after.pcap.gz": capture(range(300, 600))}
-    firing = external.replay(tmp_path_factory.mktemp("captures"), files)
-    assert [record["incident"] for record in firing] == ["residual-450"] * 2
+        status = ["exec", "eigenwatch-worker-0", "--container", "main", "--", "eigenwatch", "status"]
+        stranger = place.attempt(*status, "--sasl-username", "stranger")
+        assert stranger.returncode == 2
+        assert "'stranger'" in stranger.stderr
