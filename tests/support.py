@@ -12,6 +12,7 @@ import numpy as np
 
 from eigenwatch._monitor.central import run_central
 from eigenwatch._values.events import Alert, Scores, Window
+from eigenwatch._values.slots import Run
 from eigenwatch_tools.cluster.planning import plan
 
 COMMAND = [sys.executable, "-m", "eigenwatch_tools"]
@@ -122,7 +123,7 @@ def watch(data, names=None, run_length=4096, **settings):
         {"nodes": 1} | {k: v for k, v in settings.items() if v is not None},
         len(data),
     )
-    run_central(cluster, [(data[i : i + run_length], None) for i in range(0, len(data), run_length)], events.append)
+    run_central(cluster, [Run.of(i, data[i : i + run_length]) for i in range(0, len(data), run_length)], events.append)
     (scores, dimensions), incidents = np.zeros((2, len(data))), {}
     for event in events:
         if isinstance(event, Scores):

@@ -10,7 +10,7 @@ from eigenwatch._wire.records import Record, load
 from eigenwatch_tools.cluster.planning import plan
 from eigenwatch_tools.evaluation.judging import Incident
 from eigenwatch_tools.records import Document, read_alert, severity_of
-from eigenwatch_tools.replay import rows_of
+from eigenwatch_tools.replay import runs_of
 from eigenwatch_tools.runs import in_process
 from eigenwatch_tools.traces import Trace
 from eigenwatch_tools.traces.model import Slots
@@ -60,5 +60,5 @@ def watch(cluster: Cluster, features: Sequence[str], runs: Iterable[Array]) -> W
             watched.alarms += sum(score > 1 for score in verdict["score"])
 
     trace = Trace("table", tuple(features), cluster.settings.slot, counted(), lambda: 0, None)
-    in_process.central(cluster, rows_of(trace, cluster, None), 0, keep)
+    in_process.central(cluster, runs_of(trace, cluster, None), 0, keep)
     return watched

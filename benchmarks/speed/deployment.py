@@ -17,6 +17,7 @@ from benchmarks.speed.figures import Figure
 from eigenwatch._config.cluster import Cluster
 from eigenwatch._kafka import clients as kafka
 from eigenwatch._values.arrays import Array
+from eigenwatch._values.slots import Run
 from eigenwatch._wire.records import load
 from eigenwatch_tools.alerts.following import Progress
 from eigenwatch_tools.broker.child_process import ChildProcess
@@ -62,8 +63,7 @@ class _Deployment:
 
     async def replay(self, slots: Array, interval: float) -> float:
         """Gives when it began, once all is judged."""
-        replay = Replay(self.cluster, ((slots[i : i + 2400], None) for i in range(0, len(slots), 2400)), interval)
-        replay.slots = 0
+        replay = Replay(self.cluster, (Run.of(i, slots[i : i + 2400]) for i in range(0, len(slots), 2400)), interval)
         await replay.into_kafka(self.broker)
         await self.until_all("finished")
         return replay.started
@@ -91,7 +91,9 @@ async def _trained(address: str, scratch: Path, slots: Array, given: Mapping[str
         deployment = _Deployment(cluster, broker, workers)
         cleanup.callback(asyncio.ensure_future(deployment.watch()).cancel)
         await deployment.until_all("learning")
-        baseline = Replay(cluster, iter([(slots[: cluster.settings.train], None)]), 0, mark_end=False)
+        baseline = Replay(
+            cluster, iter([Run.of(cluster.settings.first_slot, slots[: cluster.settings.train])]), 0, mark_end=False
+        )
         await baseline.into_kafka(broker)
         await deployment.until_all("judging")
         deployment.training = time.monotonic() - baseline.started

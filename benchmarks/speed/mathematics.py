@@ -18,8 +18,9 @@ from eigenwatch._consensus.tree import tree_roles
 from eigenwatch._subspace.esd import make_solver, principal_components, search_window
 from eigenwatch._subspace.exchange import counted, sum_all
 from eigenwatch._values.arrays import Array
+from eigenwatch._values.slots import Run
 from eigenwatch_tools.cluster.planning import plan, plan_for_trace
-from eigenwatch_tools.replay import rows_of
+from eigenwatch_tools.replay import runs_of
 from eigenwatch_tools.runs import in_process
 from eigenwatch_tools.traces import ReadOptions, open_trace
 
@@ -63,12 +64,12 @@ def central(data: Path, scratch: Path, quick: bool) -> list[Figure]:
     given = {"train": len(values) // 2, "window": WINDOW, "hop": HOP}
 
     def from_memory() -> None:
-        runs = ((values[start : start + WINDOW], None) for start in range(0, len(values), WINDOW))
+        runs = (Run.of(start, values[start : start + WINDOW]) for start in range(0, len(values), WINDOW))
         in_process.central(plan("speed", traffic.names(values), given), runs, 0, lambda _: None)
 
     def from_file() -> None:
         cluster, trace, _ = plan_for_trace("speed", open_trace([str(path)], ReadOptions(), lambda _: None), given)
-        in_process.central(cluster, rows_of(trace, cluster), 0, lambda _: None)
+        in_process.central(cluster, runs_of(trace, cluster), 0, lambda _: None)
 
     part = values[:6000]  # KitNET would take a minute over the whole series
     works: dict[str, tuple[int, Callable[[], object]]] = {

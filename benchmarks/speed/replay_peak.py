@@ -7,7 +7,7 @@ from pathlib import Path
 
 from eigenwatch._wire.records import Outgoing
 from eigenwatch_tools.cluster.planning import plan
-from eigenwatch_tools.replay import Replay, rows_of
+from eigenwatch_tools.replay import Replay, runs_of
 from eigenwatch_tools.traces import ReadOptions, open_trace
 
 
@@ -24,7 +24,7 @@ def _peak_bytes() -> int:
 def main(path: str) -> None:
     trace = open_trace([path], ReadOptions(), lambda note: print(note, file=sys.stderr))
     cluster = plan("speed", trace.features, {"slot": trace.slot})
-    asyncio.run(Replay(cluster, rows_of(trace, cluster), interval=0).into(_discard))
+    asyncio.run(Replay(cluster, runs_of(trace, cluster), interval=0).into(_discard))
     print(_peak_bytes())
 
 

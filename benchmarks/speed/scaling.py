@@ -11,6 +11,7 @@ import numpy as np
 from benchmarks.speed import traffic
 from benchmarks.speed.figures import Figure
 from eigenwatch._node.node import Node
+from eigenwatch._values.slots import Run
 from eigenwatch._wire.features import encode_run
 from eigenwatch._wire.records import Outgoing, Record
 from eigenwatch_tools.cluster.planning import plan
@@ -60,7 +61,7 @@ def _cost(count: int) -> tuple[float, float]:
     def features(start: int, stop: int) -> list[Outgoing]:
         columns = np.split(slots[start:stop], count, axis=1)
         return [
-            Outgoing(node.feature_topic, encode_run(node.name, cluster.owners[node.name], start, own, None))
+            Outgoing(node.feature_topic, encode_run(node.name, cluster.owners[node.name], Run.of(start, own)))
             for node, own in zip(nodes, columns, strict=True)
         ]
 

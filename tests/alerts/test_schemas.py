@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from jsonschema import Draft202012Validator
 
+from eigenwatch._values.slots import Run
 from eigenwatch._wire import features
 from eigenwatch._wire.records import BadRecord, Record, dump
 from eigenwatch._wire.results import alert_record
@@ -41,7 +42,7 @@ def test_written_and_documented_feature_records_fit():
     documented = [line for line in (ROOT / "docs/records.md").read_text().splitlines() if line.startswith('{"schema"')]
     assert documented
     values = np.array([[1.0], [np.nan]])
-    runs = [features.encode_run("n", ["tcp"], -2, values, times) for times in (None, np.array([5.0, 6.0]))]
+    runs = [features.encode_run("n", ["tcp"], Run.of(-2, values, times)) for times in (None, np.array([5.0, 6.0]))]
     for text in [*documented, *runs, features.encode_end("n", 9)]:
         FEATURE.validate(json.loads(text))
 

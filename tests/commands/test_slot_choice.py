@@ -37,7 +37,7 @@ def capture(tmp_path):
 )
 def test_the_slot_is_the_shortest_with_five_packets_that_leaves_300_slots(capture, capsys, per_second, seconds, slot):
     path = capture(per_second, seconds)
-    cluster, trace, _ = set_up("c", [path], None, {})
+    cluster, trace, _ = set_up("c", [path], {}, None, {})
     expected = read(path, slot=slot).whole("values")
     assert (cluster.settings.slot, cluster.settings.train) == (slot, len(expected) // 3)
     np.testing.assert_array_equal(np.vstack([run.values for run in trace.runs]), expected)
@@ -51,7 +51,7 @@ def test_a_setting_in_slots_keeps_25_ms(capture, tmp_path, monkeypatch, source, 
     file.write_text(f'{name} = "{value}"' if source == "file" else "version = 1")
     if source == "variable":
         monkeypatch.setenv(f"EIGENWATCH_{name.upper()}", value)
-    cluster, _, _ = set_up("c", [capture()], read_config(file), {name: value} if source == "flag" else {})
+    cluster, _, _ = set_up("c", [capture()], {}, read_config(file), {name: value} if source == "flag" else {})
     assert cluster.settings.slot == 0.025
 
 
@@ -66,7 +66,7 @@ def test_labels_in_slots_keep_25_ms_and_labels_in_times_do_not(capture, tmp_path
 @pytest.mark.parametrize(("seconds", "slot"), [(90, 0.25), (40, 0.1), (10, 0.025)])
 def test_the_known_good_trace_gets_the_same_slot_and_stays_long_enough(capture, seconds, slot):
     good = capture(seconds=seconds, name="good.pcap")
-    cluster, trace, known_good = set_up("c", [capture()], None, {"baseline_from": good})
+    cluster, trace, known_good = set_up("c", [capture()], {}, None, {"baseline_from": good})
     assert cluster.settings.slot == trace.slot == known_good.slot == slot
     assert cluster.settings.train == len(read(good, slot=slot).whole("values"))
 
@@ -74,13 +74,13 @@ def test_the_known_good_trace_gets_the_same_slot_and_stays_long_enough(capture, 
 def test_a_known_good_table_keeps_its_own_slot(capture, tmp_path):
     path = capture()
     eigenwatch("features", path, "--out", tmp_path / "good.csv")
-    cluster, _, known_good = set_up("c", [path], None, {"baseline_from": str(tmp_path / "good.csv")})
+    cluster, _, known_good = set_up("c", [path], {}, None, {"baseline_from": str(tmp_path / "good.csv")})
     assert cluster.settings.slot == known_good.slot == 0.025
 
 
 @pytest.mark.parametrize("per_second", [20, 400])
 def test_a_note_from_the_look_ahead_is_given_once(capture, capsys, per_second):
-    _, trace, _ = set_up("c", [capture(per_second, extra=[(START, bytes(20))])], None, {})
+    _, trace, _ = set_up("c", [capture(per_second, extra=[(START, bytes(20))])], {}, None, {})
     list(trace.runs)
     assert capsys.readouterr().err.count("skipped 1 of") == 1
 

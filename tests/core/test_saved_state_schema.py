@@ -37,6 +37,7 @@ ALERT = Alert(
     features=(FeatureShare("a", 0.5, 3.0, None, 2.0),),
     components=(MovedComponent(3, 4),),
     missing_nodes=("n1",),
+    evidence={"vector": "ARP", "sources": [{"address": "192.0.2.1", "share": 1.0}]},
 )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from eigenwatch._monitor.central import run_central
 from eigenwatch._values.events import Alert, Scores
+from eigenwatch._values.slots import Run
 from eigenwatch._wire.results import alert_record
 from simulation.collectors import FLOOD_SLOTS, times_of
 
@@ -13,7 +14,7 @@ from simulation.collectors import FLOOD_SLOTS, times_of
 def require_central_alerts(world, data):
     """None is lost, none is added, and every repeat says the same."""
     events = []
-    run_central(world.cluster, [(data, times_of(np.arange(len(data))))], events.append)
+    run_central(world.cluster, [Run(0, data, times_of(np.arange(len(data))))], events.append)
     expected = {record["id"]: record for record in (alert_record(e) for e in events if isinstance(e, Alert))}
     blind = all(_is_blind(world, worker.node) for worker in world.workers.values())
     assert blind or any(record["kind"] == "residual" for record in expected.values()), "no alert is expected"

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eigenwatch._values.slots import Run
 from eigenwatch._wire import features
 from simulation.world import SLOT
 from support import traffic
@@ -48,7 +49,7 @@ def feed(world, data, *, live=True, run_length=10, flaws=None):
                 continue
             values = own[row : row + run_length]
             first = row + flaw.gap[1] * (row >= flaw.gap[0]) + flaw.clock_error * (row in flaw.wrong_clock)
-            value = features.encode_run(node, names, first, values, times_of(first + np.arange(len(values))))
+            value = features.encode_run(node, names, Run(first, values, times_of(first + np.arange(len(values)))))
             due = live * SLOT * (row + run_length) + flaw.late_by * (row in flaw.late)
             records.append((due, value))
         records.append((live * SLOT * (len(data) + run_length), features.encode_end(node, len(data) + flaw.gap[1])))

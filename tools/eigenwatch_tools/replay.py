@@ -8,21 +8,20 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import suppress
 
-import numpy as np
 from tqdm import tqdm
 
 from eigenwatch._config.cluster import Cluster
 from eigenwatch._kafka import clients as kafka
-from eigenwatch._values.arrays import Array
+from eigenwatch._values.slots import Run
 from eigenwatch._wire.features import encode_end, encode_run
 from eigenwatch._wire.records import Outgoing
 from eigenwatch.errors import InputError
 from eigenwatch_tools.traces import Trace
 
 Send = Callable[[Outgoing], Awaitable[Awaitable[object] | None]]
-Rows = tuple[Array, Array | None]  # values and times
 
 _VALUES_PER_RECORD = 16_000
+_FINDINGS_PER_RECORD = 200  # each takes up to 3 kB
 _SECONDS_PER_RECORD = 0.25  # when paced: a record for each short slot would swamp the workers
 
 
@@ -30,12 +29,12 @@ class AlreadyFed(InputError):
     """The cluster's feature topics hold slots already."""
 
 
-def rows_of(trace: Trace | None, cluster: Cluster, known_good: Trace | None = None) -> Iterator[Rows]:
+def runs_of(trace: Trace | None, cluster: Cluster, known_good: Trace | None = None) -> Iterator[Run]:
     """Every slot that the cluster is to get, from its first, with the columns in the cluster's order."""
-    parts = [] if trace is None else [_rows(trace, _columns(trace, cluster, "the trace"))]
+    parts = [] if trace is None else [_runs(trace, cluster, _columns(trace, cluster, "the trace"), 0)]
     if known_good is not None:
         columns = _columns(known_good, cluster, "the known-good trace")
-        parts.insert(0, _first(cluster.settings.train, _rows(known_good, columns)))
+        parts.insert(0, _before_zero(_runs(known_good, cluster, columns, cluster.settings.first_slot)))
     return itertools.chain(*parts)
 
 
@@ -49,18 +48,22 @@ def _columns(trace: Trace, cluster: Cluster, what: str) -> list[int]:
     return [place[name] for name in cluster.features]
 
 
-def _rows(trace: Trace, columns: list[int]) -> Iterator[Rows]:
+def _runs(trace: Trace, cluster: Cluster, columns: list[int], first: int) -> Iterator[Run]:
     """Shows a progress bar where there is a terminal."""
+    # A trace from one place has one column of findings, which every node gets.
+    places = [list(trace.sites).index(node) if trace.sites else 0 for node in cluster.nodes]
     with tqdm(total=trace.total_bytes, desc="replay", unit="B", unit_scale=True, disable=None, leave=False) as bar:
         for run in trace.runs:
-            yield run.values[:, columns], run.times
+            findings = None if run.findings is None else run.findings[:, places]
+            yield Run.of(first, run.values[:, columns], run.times, findings)
+            first += len(run)
             bar.update(trace.bytes_read() - bar.n)
 
 
-def _first(count: int, rows: Iterator[Rows]) -> Iterator[Rows]:
-    for values, times in rows:
-        yield values[:count], None if times is None else times[:count]
-        if (count := count - len(values)) <= 0:
+def _before_zero(runs: Iterator[Run]) -> Iterator[Run]:
+    for run in runs:
+        yield run.between(run.first, min(run.stop, 0))
+        if run.stop >= 0:
             return
 
 
@@ -73,13 +76,21 @@ def slot_interval(cluster: Cluster, speed: float | None) -> float:
     return cluster.settings.slot / speed
 
 
+def in_records(run: Run, most_slots: int) -> Iterator[Run]:
+    """Parts that each fit into a record."""
+    if run.findings is not None and any(run.findings.flat):
+        most_slots = min(most_slots, _FINDINGS_PER_RECORD)
+    for start in range(run.first, run.stop, most_slots):
+        yield run.between(start, min(start + most_slots, run.stop))
+
+
 class Replay:
-    def __init__(self, cluster: Cluster, rows: Iterator[Rows], interval: float, *, mark_end: bool = True) -> None:
+    def __init__(self, cluster: Cluster, runs: Iterator[Run], interval: float, *, mark_end: bool = True) -> None:
         self.slots = cluster.settings.first_slot  # the next slot's number, and in the end the trace's length
         self._mark_end = mark_end
         self.started = 0.0
         self._cluster = cluster
-        self._rows = rows
+        self._runs = runs
         self._interval = interval
         self._run_length = max(1, _VALUES_PER_RECORD // (1 + max(map(len, cluster.owners.values()))))
         if interval:
@@ -88,11 +99,10 @@ class Replay:
     async def into(self, send: Send) -> None:
         """Sends the whole trace and its end mark. Only one run is in flight, which bounds memory."""
         self.started = time.monotonic()
-        async for values, times in _read_in_thread(self._rows):
-            for start in range(0, len(values), self._run_length):
-                rows = slice(start, start + self._run_length)
-                records = self._encode(values[rows], None if times is None else times[rows])
-                self.slots += len(values[rows])
+        async for run in _read_in_thread(self._runs):
+            for part in in_records(run, self._run_length):
+                records = self._encode(part)
+                self.slots = part.stop
                 await asyncio.sleep(self.started + self.slots * self._interval - time.monotonic())
                 await self._send_all(send, records)
         if self._mark_end:
@@ -102,13 +112,13 @@ class Replay:
         async with kafka.producer(broker) as producer:
             await self.into(lambda record: kafka.send(producer, record))
 
-    def _encode(self, values: Array, times: Array | None) -> dict[str, bytes]:
-        owners = self._cluster.owners
-        cuts = np.cumsum([len(features) for features in owners.values()])[:-1]
-        return {
-            node: encode_run(node, features, self.slots, own, times)
-            for (node, features), own in zip(owners.items(), np.split(values, cuts, axis=1), strict=True)
-        }
+    def _encode(self, run: Run) -> dict[str, bytes]:
+        records, start = {}, 0
+        for place, (node, features) in enumerate(self._cluster.owners.items()):
+            findings = None if run.findings is None else run.findings[:, place : place + 1]
+            own = Run(run.first, run.values[:, start : start + len(features)], run.times, findings)
+            records[node], start = encode_run(node, features, own), start + len(features)
+        return records
 
     async def _send_all(self, send: Send, records: dict[str, bytes]) -> None:
         topics = self._cluster.topics
@@ -127,18 +137,18 @@ async def require_unused(cluster: Cluster, broker: kafka.Broker) -> None:
             )
 
 
-async def _read_in_thread(rows: Iterator[Rows]) -> AsyncIterator[Rows]:
+async def _read_in_thread(runs: Iterator[Run]) -> AsyncIterator[Run]:
     """Reading may block on a pipe for ever, so it gets a daemon thread and not the loop's executor."""
     loop = asyncio.get_running_loop()
-    queue: asyncio.Queue[Rows | Exception | None] = asyncio.Queue(1)
+    queue: asyncio.Queue[Run | Exception | None] = asyncio.Queue(1)
 
-    def put(item: Rows | Exception | None) -> None:
+    def put(item: Run | Exception | None) -> None:
         asyncio.run_coroutine_threadsafe(queue.put(item), loop).result()
 
     def read() -> None:
         with suppress(RuntimeError, CancelledError):  # the loop has gone
             try:
-                for item in rows:
+                for item in runs:
                     put(item)
             except Exception as error:
                 put(error)

@@ -44,7 +44,9 @@ def _choice(text: str, choices: list[str], default: str | None = None) -> Any:
 class Settings:
     """Made by `choose_settings`. The order of the fields is part of the cluster's fingerprint: add at the end."""
 
-    slot: float | None = _setting(parse_duration, "TIME", "Slot length. Default: 25ms for packets, 5m for Kyoto.")
+    slot: float | None = _setting(
+        parse_duration, "TIME", "Slot length. Default: 25ms for packets, 1s for sites, 5m for Kyoto."
+    )
     train: int = _setting(
         whole(2, MAX_SLOTS), "SLOTS", "The baseline's length. Default: a third of the trace, up to 2400."
     )
@@ -88,6 +90,14 @@ class Settings:
         "How many false incidents a day of normal traffic may bring.",
         1.0,
         scope=Scope.AGREED,
+        since=2,
+    )
+    mask_addresses: str = _setting(
+        one_of("none", "sources", "all"),
+        "none|sources|all",
+        "Which addresses evidence cuts to their /24, or /48 for IPv6.",
+        "none",
+        scope=Scope.LOCAL,
         since=2,
     )
 

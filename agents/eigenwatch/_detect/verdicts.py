@@ -14,7 +14,7 @@ TIE_MARGIN = 1 + 1e-9
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Explanation:
     """Why a slot or a window alarmed. The arrays have an entry for each of this node's features."""
 
     residual: float
@@ -41,7 +41,7 @@ class Verdicts:
     levels: Array
     distances: Array  # slots × the detector's tests, for thresholds that follow the traffic
     outage: Flags  # next to no traffic has come for a while
-    explain: Callable[[int], Evidence]
+    explain: Callable[[int], Explanation]
 
 
 class Judge(Protocol):

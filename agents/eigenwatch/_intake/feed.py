@@ -23,6 +23,7 @@ from eigenwatch._consensus.jobs import Job, Signal
 from eigenwatch._consensus.payload import Payload
 from eigenwatch._intake.inbox import Arrival, Inbox
 from eigenwatch._values.arrays import Array, Integers
+from eigenwatch._values.evidence import Findings
 from eigenwatch._values.slots import LAST_TIME, Batch, End, Run
 
 _NEVER = 2**53  # later than any slot, and exact as a float
@@ -129,6 +130,11 @@ class Feed:
             places = slots[rows] - arrival.run.first
             found.values[rows], found.times[rows] = arrival.run.values[places], arrival.run.times[places]
         return found
+
+    def findings_at(self, slot: int) -> Findings | None:
+        """What the collector sent with this slot: an entry for each node that the feed serves."""
+        run = next((arrival.run for arrival in self._inbox.since(slot)), None)
+        return None if run is None or run.first > slot or run.findings is None else run.findings[slot - run.first]
 
     def agree(self, most: int, terms: Terms) -> Job[tuple[Batch, Array]]:
         """One round: the next slots that every node has, maybe none, and the sums of their terms."""

@@ -17,7 +17,7 @@ import numpy as np
 
 from eigenwatch._config.settings import Settings
 from eigenwatch._detect.scaling import Scaler
-from eigenwatch._detect.verdicts import Evidence, Judge, Verdicts
+from eigenwatch._detect.verdicts import Explanation, Judge, Verdicts
 from eigenwatch._monitor import rhythm
 from eigenwatch._monitor.anomaly import LATEST, Anomaly
 from eigenwatch._monitor.reporter import Reporter
@@ -98,8 +98,8 @@ class IncidentTracker:
                 )
             if causes[row] and verdicts.score[row] > 1:
                 open_at(row, causes[row])
-                evidence = replace(verdicts.explain(row), shares=shares[row])
-                self._fire(evidence, time, window, "took over when a new cause appeared")
+                explanation = replace(verdicts.explain(row), shares=shares[row])
+                self._fire(explanation, time, window, "took over when a new cause appeared")
             elif not anomaly.goes_on(latest, firing[row]):
                 if anomaly.has_ended(slot):
                     self.quiet_spell = (anomaly.incident.last + 1, slot + 1)
@@ -132,13 +132,13 @@ class IncidentTracker:
         return state.open
 
     def _fire(
-        self, evidence: Evidence, time: float, window: Separation, detail: str | None, *, urgent: bool = True
+        self, explanation: Explanation, time: float, window: Separation, detail: str | None, *, urgent: bool = True
     ) -> None:
         anomaly = self._state.open
         assert anomaly is not None
         # It fires with the score that it is heading for, since the averages have not caught up with it yet.
-        evidence = replace(evidence, residual=max(evidence.residual, anomaly.size * evidence.threshold))
-        anomaly.incident.severity = "critical" if urgent and evidence.score >= CRITICAL else "warning"
+        explanation = replace(explanation, residual=max(explanation.residual, anomaly.size * explanation.threshold))
+        anomaly.incident.severity = "critical" if urgent and explanation.score >= CRITICAL else "warning"
         anomaly.incident.detail = detail
         self._state.triggers.allowance.incidents += 1
-        self._reporter.note(anomaly.incident, "residual", time, evidence, window)
+        self._reporter.note(anomaly.incident, "residual", time, explanation, window)

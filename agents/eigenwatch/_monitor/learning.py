@@ -10,6 +10,7 @@ from eigenwatch._monitor import rhythm
 from eigenwatch._monitor.acceptance import change_baseline
 from eigenwatch._monitor.baseline import Baseline, without
 from eigenwatch._monitor.incidents import IncidentTracker, SlotIncidents
+from eigenwatch._monitor.joining import Joining
 from eigenwatch._monitor.missing import CompleteSlots, MissingData
 from eigenwatch._monitor.state import MonitorState
 from eigenwatch._monitor.triggers import Triggers, no_levels
@@ -29,10 +30,12 @@ class Judged:
 
 def learn_first(detector: Detector, slots: Batch, history: Batch, cursor: int) -> Exchange[MonitorState]:
     episodes: list[rhythm.Episode] = []
+    joining, slots = Joining.split(slots)
+    history = slots[len(slots) - len(history) :]
     if detector.learns_more:
         slots, episodes = yield from rhythm.take_out_of(slots, detector.settings)
     state = yield from learn(detector, slots, history, cursor)
-    state.incidents.episodes = episodes
+    state.incidents.episodes, state.joining = episodes, joining
     if episodes:
         state.quiet = np.isin(history.slots, slots.slots)
         state.averages = yield from _averages(detector, state)
@@ -54,11 +57,12 @@ def learn(detector: Detector, slots: Batch, history: Batch, cursor: int) -> Exch
         history=history,
         quiet=np.ones(len(history), bool),
         missing=MissingData(cursor),
+        joining=Joining(np.zeros(slots.values.shape[1], bool), slots[:0]),
     )
 
 
 def renew(detector: Detector, state: MonitorState) -> Exchange[None]:
-    """Fit again what an earlier release's detector had fitted. The baseline and the open incidents stay."""
+    """Fit all again, for another release's detector or for more features. The baseline and open incidents stay."""
     new = yield from learn(detector, state.baseline.whole(), state.history[:0], 0)
     state.model, state.distances = new.model, new.distances
     state.averages = yield from _averages(detector, state)
@@ -93,11 +97,26 @@ def end_hop(
         if settings.baseline == "rolling" and (yield from change_baseline(state, settings, outage=outage)):
             yield from _start_afresh(detector, state, tracker)
             return
+        if judged[-1].slots.filled[-1] and not tracker.spans and (yield from _admit_joining(detector, state)):
+            return
     if refit is not None:
         state.model = refit
         state.windows.change_reference(refit, settings, at_once=refit.structure is None)
     if refit is not None or (tracker.spans and state.incidents.open is None):
         state.averages = yield from _averages(detector, state)
+
+
+def _admit_joining(detector: Detector, state: MonitorState) -> Exchange[bool]:
+    """Says whether any node's late features are judged from now on."""
+    ready = state.joining.ready(detector.settings.train)
+    if (yield np.array(float(ready.any()))) < 0.5:
+        return False
+    baseline = state.baseline
+    baseline.slots, state.history, *baseline.former = state.joining.admit(
+        ready, baseline.whole(), state.history, *baseline.former
+    )
+    yield from renew(detector, state)
+    return True
 
 
 def _start_afresh(detector: Detector, state: MonitorState, tracker: IncidentTracker) -> Exchange[None]:
@@ -126,6 +145,8 @@ def _learn_slots(detector: Detector, state: MonitorState, tracker: IncidentTrack
     normal = real & _outside(batch.slots, spans)
     state.quiet = state.quiet & _outside(state.history.slots, spans)
     state.incidents.triggers.end_hop(batch.slots, np.hstack(tracker.sustained), normal, spans, settings)
+    for start, stop in spans:
+        state.joining.forget(start, stop)
     if settings.baseline != "rolling":
         return
     for start, stop in spans:

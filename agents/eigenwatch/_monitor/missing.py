@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from eigenwatch._detect.detector import Detector, Model
-from eigenwatch._detect.verdicts import Evidence, Judge
+from eigenwatch._detect.verdicts import Explanation, Judge
 from eigenwatch._intake.feed import Terms
 from eigenwatch._monitor.reporter import Incident, Reporter
 from eigenwatch._subspace.angles import Separation
@@ -70,10 +70,10 @@ class MissingData:
                 if self.open is None:
                     self.open = Incident(slot - int(skipped[row]), slot)
                     shares = np.isnan(batch.values[row]) / max(filled[row], 1)
-                    evidence = Evidence(0.0, 1.0, shares, batch.values[row], completed[row])
+                    explanation = Explanation(0.0, 1.0, shares, batch.values[row], completed[row])
                     gap = f"no node has data for {skipped[row]} slots, which are skipped"
                     self.open.detail = gap if skipped[row] else "missing values are being filled in"
-                    reporter.note(self.open, "degraded", batch.times[row], evidence, window)
+                    reporter.note(self.open, "degraded", batch.times[row], explanation, window)
                 self.open.last = slot if filled[row] else slot - 1
             elif self.open is not None and slot - self.open.last >= _WHOLE_SLOTS:
                 reporter.resolve(self.open, batch.times[row])

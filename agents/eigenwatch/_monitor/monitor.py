@@ -14,7 +14,7 @@ from eigenwatch._consensus.jobs import Job, alongside, job_of
 from eigenwatch._detect.detector import RECENT_SLOTS, Model
 from eigenwatch._detect.detectors import make_detector
 from eigenwatch._detect.verdicts import Judge
-from eigenwatch._intake.feed import Feed
+from eigenwatch._intake.feed import Feed, Terms
 from eigenwatch._monitor import learning
 from eigenwatch._monitor.incidents import Hop, IncidentTracker
 from eigenwatch._monitor.learning import Judged
@@ -23,7 +23,9 @@ from eigenwatch._monitor.reporter import Reporter
 from eigenwatch._monitor.state import MonitorState, history_length
 from eigenwatch._subspace.angles import Separation
 from eigenwatch._subspace.exchange import Exchange
+from eigenwatch._values.arrays import Array
 from eigenwatch._values.events import Emit
+from eigenwatch._values.slots import Batch
 
 
 class Monitor:
@@ -31,7 +33,7 @@ class Monitor:
 
     def __init__(self, settings: Settings, owners: Owners, features: int, feed: Feed, emit: Emit) -> None:
         self.detector = make_detector(settings, features)
-        self.reporter = Reporter(owners, emit)
+        self.reporter = Reporter(owners, settings.nodes, feed.findings_at, emit)
         self._settings, self._feed = settings, feed
 
     def run(self, state: MonitorState | None, between_hops: Callable[[MonitorState], None]) -> Job[None]:
@@ -73,22 +75,26 @@ class Monitor:
     def _judge_as_they_come(self, state: MonitorState, judge: Judge, tracker: IncidentTracker) -> Job[list[Judged]]:
         judged, count = [], self._settings.hop
         while count and not self._feed.finished:
-            batch, sums = yield from self._feed.agree(count, with_missing_count(judge.terms))
+            batch, sums = yield from self._feed.agree(count, _terms(state, judge))
             if len(batch):
-                slots = yield from job_of(complete(batch, sums, self.detector, state.model, judge))
+                slots = yield from job_of(self._complete(state, judge, batch, sums))
                 judged.append((yield from job_of(self._judge(state, judge, tracker, slots))))
                 count -= len(batch)
         return judged
 
     def _judge_after_window(self, state: MonitorState, judge: Judge, tracker: IncidentTracker) -> Job[list[Judged]]:
         """The paper's order: a slot's dimension is the ESD of the window that it completes."""
-        batch, sums = yield from self._feed.collect(self._settings.hop, with_missing_count(judge.terms))
+        batch, sums = yield from self._feed.collect(self._settings.hop, _terms(state, judge))
         if not len(batch):
             return []
-        slots = yield from job_of(complete(batch, sums, self.detector, state.model, judge))
+        slots = yield from job_of(self._complete(state, judge, batch, sums))
         state.remember(slots.completed, self._settings)
         state.separation = yield from job_of(self._solve_window(state))
         return [(yield from job_of(self._judge(state, judge, tracker, slots)))]
+
+    def _complete(self, state: MonitorState, judge: Judge, batch: Batch, sums: Array) -> Exchange[CompleteSlots]:
+        state.joining.keep(batch, self._settings.train)
+        return complete(state.joining.hidden(batch), sums, self.detector, state.model, judge)
 
     def _judge(
         self, state: MonitorState, judge: Judge, tracker: IncidentTracker, slots: CompleteSlots
@@ -113,3 +119,8 @@ class Monitor:
         self.reporter.window(window, separation, all_reduces, newest.mean(axis=0))
         state.unanalysed = 0
         return separation
+
+
+def _terms(state: MonitorState, judge: Judge) -> Terms:
+    terms = with_missing_count(judge.terms)
+    return lambda batch: terms(state.joining.hidden(batch))

@@ -8,6 +8,7 @@ from eigenwatch._config.settings import Settings
 from eigenwatch._detect.detector import RECENT_SLOTS, Model, Parameters
 from eigenwatch._monitor.baseline import Baseline
 from eigenwatch._monitor.incidents import SlotIncidents
+from eigenwatch._monitor.joining import Joining
 from eigenwatch._monitor.missing import MissingData
 from eigenwatch._monitor.reporter import Incident
 from eigenwatch._monitor.triggers import LOOK_BACK
@@ -28,6 +29,7 @@ class MonitorState:
     history: Batch  # the latest slots
     quiet: Flags  # which of them lie outside every anomaly
     missing: MissingData
+    joining: Joining
     unanalysed: int = 0  # how many of the latest slots no window has covered
     separation: Separation = field(default_factory=lambda: Separation(0, 0.0, ()))
     outdated: bool = False  # an earlier release fitted the model

@@ -9,7 +9,7 @@ from eigenwatch._config.settings import Settings
 from eigenwatch._detect.detector import Detector, Model
 from eigenwatch._detect.scaling import deviations_of
 from eigenwatch._detect.structure import Rotation, moved_components
-from eigenwatch._detect.verdicts import Evidence
+from eigenwatch._detect.verdicts import Explanation
 from eigenwatch._monitor.reporter import Incident, Reporter
 from eigenwatch._monitor.triggers import Allowance
 from eigenwatch._subspace.angles import Separation
@@ -105,14 +105,14 @@ class Windows:
         overlaps = spectrum.overlaps[:k, :k]
         outside = spectrum.rows[:, :k] - self.reference.rows[:, :k] @ overlaps
         shares = np.sum(outside**2, axis=1) / (k - np.sum(overlaps**2))
-        evidence = Evidence(
+        explanation = Explanation(
             rotation.strength, rotation.limit, shares, deviations_of(window.values), self.reference.deviations
         )
         moved = tuple(MovedComponent(*pair) for pair in moved_components(spectrum.overlaps, k))
         incident.detail = f"θ{k} is {rotation.angle:.0f}°; " + ", ".join(
             f"component {m.component} " + ("turned" if m.now == m.component else f"is now {m.now}") for m in moved
         )
-        reporter.note(incident, "structure", window.times[-1], evidence, separation, moved)
+        reporter.note(incident, "structure", window.times[-1], explanation, separation, moved)
 
 
 def _score(rotation: Rotation | None) -> float:

@@ -13,9 +13,10 @@ import numpy as np
 
 from eigenwatch._consensus.jobs import Job, job_of
 from eigenwatch._consensus.payload import Payload
-from eigenwatch._detect.verdicts import Evidence
+from eigenwatch._detect.verdicts import Explanation
 from eigenwatch._intake.feed import Feed
 from eigenwatch._monitor.incidents import SlotIncidents
+from eigenwatch._monitor.joining import Joining
 from eigenwatch._monitor.learning import learn
 from eigenwatch._monitor.monitor import Monitor
 from eigenwatch._monitor.rhythm import Episode
@@ -43,7 +44,9 @@ def regroup(
     if own is not None:
         # If the collector was away too, fill its gap from the old baseline, so that each feature keeps its scale.
         baseline = own.baseline.patched(baseline)
-    state = yield from job_of(learn(monitor.detector, baseline, history[:0], feed.cursor))
+    joining, baseline = (own.joining, baseline) if own else Joining.split(baseline)
+    state = yield from job_of(learn(monitor.detector, joining.hidden(baseline), history[:0], feed.cursor))
+    state.joining, history = joining, joining.hidden(history)
     state.history, state.quiet, state.unanalysed = history, summary["quiet"], summary["unanalysed"]
     esd, theta_max = summary["separation"]
     state.separation = Separation(esd, theta_max, ())
@@ -63,9 +66,9 @@ def regroup(
         elif not worst:  # this node has just joined, so it fires the incident too, with no share in it so far
             score, esd, theta_max = summary["worst"]
             nothing = np.full(baseline.values.shape[1], np.nan)
-            evidence = Evidence(score, 1.0, np.zeros(len(nothing)), nothing, nothing)
+            explanation = Explanation(score, 1.0, np.zeros(len(nothing)), nothing, nothing)
             monitor.reporter.note(
-                anomaly.incident, "residual", history.times[-1], evidence, Separation(esd, theta_max, ())
+                anomaly.incident, "residual", history.times[-1], explanation, Separation(esd, theta_max, ())
             )
     return state
 

@@ -39,6 +39,10 @@ def _to_version_2(kind: str, document: Any) -> Any:
         "baseline": baseline | {"capacity": len(baseline["slots"]["slots"]), "former": []},
         "incidents": {"triggers": None, "episodes": [], "open": anomaly, "latest": np.zeros((11, 3))},
         "windows": windows | {"open": _incident_2(windows["open"]), "accepted": False, "allowance": {"incidents": 0.0}},
+        "joining": {
+            "features": np.zeros(baseline["slots"]["values"].shape[1], bool),
+            "slots": {name: column[:0] for name, column in baseline["slots"].items()},
+        },
         "missing": old["missing"] | {"open": _incident_2(old["missing"]["open"])},
     }
     return document
@@ -60,7 +64,7 @@ def _incident_2(incident: Any) -> Any:
 def _alert_2(alert: Any) -> Any:
     """The severity is the one that Alertmanager was given."""
     severity = "critical" if alert["kind"] == "residual" else "warning"
-    return alert | {"severity": severity, "outcome": None if alert["end_slot"] is None else "ended"}
+    return alert | {"severity": severity, "outcome": None if alert["end_slot"] is None else "ended", "evidence": None}
 
 
 def _untagged(item: Any) -> Any:

@@ -14,6 +14,7 @@ from eigenwatch._detect.structure import StructureTest
 from eigenwatch._monitor.anomaly import Anomaly
 from eigenwatch._monitor.baseline import Baseline
 from eigenwatch._monitor.incidents import SlotIncidents
+from eigenwatch._monitor.joining import Joining
 from eigenwatch._monitor.missing import MissingData
 from eigenwatch._monitor.reporter import Incident
 from eigenwatch._monitor.rhythm import Episode, Expectation
@@ -55,6 +56,7 @@ ALERT = _struct(
     "incident node kind state start_slot end_slot time score residual threshold esd theta_max share detail",
     severity=_PLAIN,
     outcome=_PLAIN,
+    evidence=_PLAIN,
     features=_many(_struct(FeatureShare, "name share observed expected average")),
     components=_many(_struct(MovedComponent, "component now")),
     missing_nodes=_many(_PLAIN),
@@ -99,5 +101,6 @@ MONITOR = _struct(
     ),
     history=_BATCH,
     missing=_struct(MissingData, "next_slot", open=_INCIDENT),
+    joining=_struct(Joining, "features", slots=_BATCH),
     separation=_struct(Separation, "esd theta_max", angles=_many(_PLAIN)),
 )

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from eigenwatch._values.arrays import Array, Integers
+from eigenwatch._values.evidence import Evidence
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,7 @@ class Alert:
     components: tuple[MovedComponent, ...] = ()
     missing_nodes: tuple[str, ...] = ()
     detail: str | None = None
+    evidence: Evidence | None = None
 
 
 Event = Scores | Window | Alert

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from eigenwatch._values.arrays import Array, Flags, Integers
+from eigenwatch._values.evidence import Findings
 
 _LARGEST_VALUE = 1e100  # squares must stay finite
 LAST_TIME = 253402300799.0  # the end of the year 9999
@@ -39,6 +40,11 @@ class Run:
     first: int
     values: Array
     times: Array
+    findings: Findings | None = None
+
+    @staticmethod
+    def of(first: int, values: Array, times: Array | None = None, findings: Findings | None = None) -> "Run":
+        return Run(first, values, np.full(len(values), np.nan) if times is None else times, findings)
 
     @property
     def stop(self) -> int:
@@ -46,7 +52,7 @@ class Run:
 
     def between(self, start: int, stop: int) -> "Run":
         rows = slice(start - self.first, stop - self.first)
-        return Run(start, self.values[rows], self.times[rows])
+        return Run(start, self.values[rows], self.times[rows], None if self.findings is None else self.findings[rows])
 
 
 @dataclass(frozen=True, slots=True)

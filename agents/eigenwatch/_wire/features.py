@@ -7,13 +7,17 @@ import numpy as np
 
 from eigenwatch._values.arrays import Array
 from eigenwatch._values.slots import LAST_TIME, End, Run, usable
+from eigenwatch._wire.evidence import decode_findings, encode_findings
 from eigenwatch._wire.records import BadRecord, dump, is_count, load
 
 
-def encode_run(node: str, features: Sequence[str], first: int, values: Array, times: Array | None) -> bytes:
-    columns = dict(zip(features, np.ascontiguousarray(values.T), strict=True))
-    time = None if times is None else np.ascontiguousarray(times)
-    return dump({"schema": 1, "node": node, "slot": first, "time": time, "values": columns})
+def encode_run(node: str, features: Sequence[str], run: Run) -> bytes:
+    columns = dict(zip(features, np.ascontiguousarray(run.values.T), strict=True))
+    time = None if np.isnan(run.times).all() else np.ascontiguousarray(run.times)
+    record = {"schema": 1, "node": node, "slot": run.first, "time": time, "values": columns}
+    if run.findings is not None and (entries := encode_findings(run.first, run.findings)):
+        record["findings"] = entries
+    return dump(record)
 
 
 def encode_end(node: str, stop: int) -> bytes:
@@ -44,7 +48,8 @@ def decode(value: bytes, node: str, columns: dict[str, int], slot_length: float 
     values = np.full((count, len(columns)), np.nan)
     for name, numbers in series.items():
         values[:, columns[name]] = numbers
-    return Run(record["slot"], usable(values), _times(record.get("time"), count, slot_length))
+    findings = decode_findings(record.get("findings"), record["slot"], count)
+    return Run(record["slot"], usable(values), _times(record.get("time"), count, slot_length), findings)
 
 
 def _times(time: Any, count: int, slot_length: float | None) -> Array:

@@ -22,7 +22,7 @@ def encode(event: Event, topics: Topics) -> list[Outgoing]:
 
 def alert_record(alert: Alert) -> dict[str, Any]:
     record = {"schema": 1, "id": f"{alert.incident}/{alert.node}/{alert.state}", **vars(alert)}
-    return _rounded(record | {"time": rfc3339(alert.time)})
+    return _rounded(record | {"time": rfc3339(alert.time)}) | {"evidence": alert.evidence}
 
 
 def rfc3339(seconds: float | None) -> str | None:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from eigenwatch._config.cluster import Cluster, deal, numbered_nodes
+from eigenwatch._config.cluster import Cluster, Owners, deal, numbered_nodes
 from eigenwatch._config.settings import USUAL_TRAIN, Settings, choose_settings
 from eigenwatch._consensus import topology
 from eigenwatch.errors import InputError
@@ -23,22 +23,34 @@ def plan(
     owners: OwnersFile | None = None,
 ) -> Cluster:
     """`slots` is the trace's length, where it is short enough to matter."""
+    return _plan(
+        name, features, given, slots, owners.owners_of(features) if owners else {}, str(owners and owners.path)
+    )
+
+
+def plan_for_sites(name: str, sites: Owners, given: Mapping[str, Any], slots: int | None = None) -> Cluster:
+    return _plan(name, [feature for own in sites.values() for feature in own], given, slots, sites, "the list of sites")
+
+
+def _plan(
+    name: str, features: Sequence[str], given: Mapping[str, Any], slots: int | None, owned: Owners, source: str
+) -> Cluster:
+    """`owned` comes from `source`. If it is empty, the features are dealt out."""
     if len(features) > MAX_FEATURES:
         raise InputError(f"there are {len(features):,} features; the limit is {MAX_FEATURES:,} features")
-    owned = owners.owners_of(features) if owners else {}
-    if owners:
-        given = _with_nodes(given, len(owned), f"{owners.path}: it names")
+    if owned:
+        given = _with_nodes(given, len(owned), f"{source}: it names")
     kind = given.get("topology", "ba")
     if kind in topology.GENERATED:
         names = list(owned) or list(numbered_nodes(choose_settings(given, len(features), slots).nodes))
         edges = topology.generate(kind, names)
     else:
         names, edges = read_graph(Path(kind))
-        if owners:
+        if owned:
             for node in sorted(owned.keys() - set(names)):
-                raise InputError(f"{kind}: the graph has no node {node!r}, which {owners.path} names")
+                raise InputError(f"{kind}: the graph has no node {node!r}, which {source} names")
             for node in sorted(set(names) - owned.keys()):
-                raise InputError(f"{owners.path}: it gives no feature to node {node!r} of the graph in {kind}")
+                raise InputError(f"{source}: it gives no feature to node {node!r} of the graph in {kind}")
         given = _with_nodes(given, len(names), f"{kind}: the graph has")
     return Cluster(name, choose_settings(given, len(features), slots), owned or deal(features, names), edges)
 
@@ -63,6 +75,10 @@ def plan_for_trace(
     elif not given.get("baseline_from"):  # with a separate baseline, a trace of any length will do
         trace, slots = measure(trace, given["train"] + 1)
     given = ({"slot": trace.slot} if trace.slot else {}) | dict(given)
+    if trace.sites and owners:
+        raise InputError(f"each site is one node and owns its features: leave out --owners {owners.path}")
+    if trace.sites and not (config and config.owners == trace.sites):
+        return plan_for_sites(name, trace.sites, given, slots), trace, slots
     if config and config.owners and owners is None:
         return config.cluster(given, name), trace, slots
     return plan(name, trace.features, given, slots, owners), trace, slots

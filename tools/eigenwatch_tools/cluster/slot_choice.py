@@ -9,10 +9,11 @@ from eigenwatch._config.durations import format_duration
 from eigenwatch._config.settings import USUAL_TRAIN
 from eigenwatch_tools.traces import Note, Trace, look_ahead, packets
 from eigenwatch_tools.traces.packets.lengthening import lengthened
-from eigenwatch_tools.traces.packets.reader import DEFAULT_SLOT
+from eigenwatch_tools.traces.packets.meter import FEATURE_SETS
 
 Opener = Callable[[float | None, Note], Trace]  # opens one trace, with this slot or its format's own
 
+_SIZES, DEFAULT_SLOT = FEATURE_SETS["sizes"]
 _FIX_THE_SLOT = ("slot", "train", "window", "hop", "accept_after")
 _LONGER_SLOTS = (0.1, 0.25)
 _ENOUGH_PACKETS = 5  # in the average slot
@@ -33,7 +34,7 @@ def open_with_chosen_slot(openers: Sequence[Opener], note: Note) -> tuple[list[T
     held = _HeldNotes(len(openers), note)
     try:
         traces = [opener(None, held.note_of(place)) for place, opener in enumerate(openers)]
-        if any(trace.kind != packets.FORMAT.name for trace in traces):
+        if any((trace.kind, trace.features) != (packets.FORMAT.name, _SIZES) for trace in traces):
             return traces, {}
         seen = _LOOK_AHEAD
         for place in reversed(range(len(traces))):  # a short known-good trace shortens the wait for a live one

@@ -137,5 +137,4 @@ def hosted_nodes(cluster: Cluster, shard: str | None, names: Sequence[str]) -> t
 
 
 def read_trace(paths: Sequence[str], given: Mapping[str, Any], flags: Mapping[str, Any], notes: Note = note) -> Trace:
-    reading = read_options(given.get("slot"), given.get("label_column"), flags)
-    return open_trace(paths, reading, notes)
+    return open_trace(paths, read_options(given, flags, judged=True), notes)

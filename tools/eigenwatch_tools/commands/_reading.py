@@ -17,8 +17,15 @@ def reading_options(command: Command) -> Command:
     return flags_for(READING)(command)
 
 
-def read_options(slot: float | None, label_column: str | None, flags: Mapping[str, Any]) -> ReadOptions:
-    return ReadOptions(slot=slot, label_column=label_column, **stated_reading(flags))
+def read_options(given: Mapping[str, Any], flags: Mapping[str, Any], *, judged: bool) -> ReadOptions:
+    """`given` are the settings."""
+    return ReadOptions(
+        slot=given.get("slot"),
+        label_column=given.get("label_column"),
+        mask=given.get("mask_addresses", "none"),
+        judged=judged,
+        **stated_reading(flags),
+    )
 
 
 def stated_reading(flags: Mapping[str, Any]) -> dict[str, Any]:

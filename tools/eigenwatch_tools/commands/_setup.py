@@ -12,6 +12,7 @@ from eigenwatch_tools.cluster.slot_choice import Opener, is_slot_free, open_with
 from eigenwatch_tools.commands import _options as options
 from eigenwatch_tools.commands._flags import Command
 from eigenwatch_tools.commands._reading import reading_options, with_stored_reading
+from eigenwatch_tools.commands._sites import Sites, paths_of, read_sites
 from eigenwatch_tools.logs import note
 from eigenwatch_tools.traces import Trace
 
@@ -26,15 +27,22 @@ def setup_options(command: Command) -> Command:
 
 
 def set_up(
-    name: str, traces: Sequence[str], config: ConfigFile | None, flags: Mapping[str, Any], keep_slot: bool = False
+    name: str,
+    traces: Sequence[str],
+    sites: Sites,
+    config: ConfigFile | None,
+    flags: Mapping[str, Any],
+    keep_slot: bool = False,
 ) -> tuple[Cluster, Trace, Trace | None]:
     """The cluster, the trace, and the known-good trace if one is named. Both come back unread."""
     flags = with_stored_reading(flags, config.reading if config else {})
     given = options.given_settings(flags, config)
-    trace, known_good, given = read_traces(traces, given, flags, keep_slot)
+    trace, known_good, given = (
+        (read_sites(sites, given, flags), None, given) if sites else read_traces(traces, given, flags, keep_slot)
+    )
     assert trace is not None
     cluster, trace, slots = plan_for_trace(name, trace, given, config, flags.get("owners"))
-    require_longer(", ".join(traces), slots, cluster.settings)
+    require_longer(", ".join(paths_of(traces, sites)), slots, cluster.settings)
     return cluster, trace, known_good
 
 

@@ -9,6 +9,7 @@ from eigenwatch.errors import InputError
 from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.cluster.planning import describe
 from eigenwatch_tools.commands._setup import set_up, setup_options
+from eigenwatch_tools.commands._sites import Sites, paths_of, site_option
 from eigenwatch_tools.evaluation.document import document_of
 from eigenwatch_tools.evaluation.files import FILES, write_files
 from eigenwatch_tools.evaluation.intervals import read_intervals
@@ -22,7 +23,8 @@ from eigenwatch_tools.traces import kyoto
 
 
 @click.command("evaluate")
-@click.argument("traces", metavar="TRACE...", nargs=-1, required=True)
+@click.argument("traces", metavar="[TRACE]...", nargs=-1)
+@site_option
 @click.option("--out", metavar="DIR", type=Path, help="The folder for evaluation.json and the plots, evaluation.html.")
 @click.option(
     "--labels",
@@ -41,6 +43,7 @@ from eigenwatch_tools.traces import kyoto
 @setup_options
 def command(
     traces: tuple[str, ...],
+    sites: Sites,
     out: Path | None,
     labels_file: Path | None,
     attack_share: float | None,
@@ -52,22 +55,23 @@ def command(
     TRACE is a table with a label column, a Kyoto day file, or any trace with --labels; - is standard input.
     """
     start_logging()
+    paths = paths_of(traces, sites)
     if attack_share is not None and not 0 < attack_share <= 1:
         raise InputError(f"--attack-share is {attack_share:g}, but it must be above 0 and at most 1")
     if attack_share is not None and labels_file:
         raise InputError("--labels replaces the labels that --attack-share reads: leave out one of them")
     intervals = read_intervals(labels_file) if labels_file else None
     labels_in_slots = any(not interval.timed for interval in intervals or ())
-    cluster, trace, known_good = set_up("evaluation", traces, config, flags, keep_slot=labels_in_slots)
+    cluster, trace, known_good = set_up("evaluation", traces, sites, config, flags, keep_slot=labels_in_slots)
     labels = Labels(
-        trace, ", ".join(traces), cluster.settings.first_slot + cluster.settings.train, intervals, attack_share
+        trace, ", ".join(paths), cluster.settings.first_slot + cluster.settings.train, intervals, attack_share
     )
     if out:
-        require_inputs_spared([*traces, labels_file, flags["baseline_from"]], out, FILES)
+        require_inputs_spared([*paths, labels_file, flags["baseline_from"]], out, FILES)
         prepare_folder(out, FILES)
     note(describe(cluster))
     judgement = judge(cluster, labels.trace, known_good)
-    document = document_of(measure(judgement, labels.truth()), cluster.settings, traces)
+    document = document_of(measure(judgement, labels.truth()), cluster.settings, paths)
     if outside := labels.intervals_outside():
         others = f", as do {len(outside) - 1:,} more" * (len(outside) > 1)
         note(f"{outside[0].place}: the event lies outside the trace{others}. Times with no zone are read as UTC.")

@@ -34,7 +34,7 @@ def command(traces: tuple[str, ...], out: str, **flags: Any) -> None:
     TRACE is {formats}; - is standard input.
     """
     given = given_options(_SETTINGS, flags, {}, os.environ)
-    trace = open_trace(traces, read_options(given.get("slot"), given.get("label_column"), flags), note)
+    trace = open_trace(traces, read_options(given, flags, judged=False), note)
     if out == "-":
         _write(trace, sys.stdout)
     else:

@@ -9,20 +9,23 @@ from eigenwatch.errors import InputError
 from eigenwatch_tools import tasks
 from eigenwatch_tools.cluster.config_file import ConfigFile, write_config
 from eigenwatch_tools.cluster.owners_file import OwnersFile
-from eigenwatch_tools.cluster.planning import describe, plan, plan_for_trace
+from eigenwatch_tools.cluster.planning import describe, plan, plan_for_sites, plan_for_trace
 from eigenwatch_tools.cluster.topic_setup import create_topics
 from eigenwatch_tools.commands import _options as options
 from eigenwatch_tools.commands._flags import split_names
 from eigenwatch_tools.commands._reading import stated_reading, with_stored_reading
 from eigenwatch_tools.commands._setup import read_traces, setup_options
+from eigenwatch_tools.commands._sites import named_sites, require_own_baseline
 from eigenwatch_tools.logs import note, start_logging
 from eigenwatch_tools.outputs import require_inputs_spared
+from eigenwatch_tools.traces.model import SITE_SLOT
 
 
 @click.command("init")
 @click.argument("traces", metavar="[TRACE]...", nargs=-1)
 @click.option("--out", metavar="FILE", type=Path, help="Where to write the configuration. Default: cluster.toml.")
 @click.option("--features", metavar="NAME,NAME,...", help="The features' names, in place of a trace.")
+@click.option("--sites", metavar="NAME,NAME,...", help="A node for each of these sites, which `collect` feeds.")
 @click.option("--cluster", "name", metavar="NAME", help="The start of the topics' names. Default: eigenwatch.")
 @options.broker_option
 @setup_options
@@ -30,6 +33,7 @@ def command(
     traces: tuple[str, ...],
     out: Path | None,
     features: str | None,
+    sites: str | None,
     name: str | None,
     broker: str | None,
     config: ConfigFile | None,
@@ -38,8 +42,8 @@ def command(
 ) -> None:
     """Write a cluster's configuration and create its topics. Safe to repeat.
 
-    The features come from TRACE, --features or --owners. With none, and a whole configuration as --config, it only
-    creates that cluster's topics.
+    The features come from TRACE, --sites, --features or --owners. With none, and a whole configuration as --config,
+    it only creates that cluster's topics.
     """
     start_logging()
     flags = with_stored_reading(flags, config.reading if config else {})
@@ -47,13 +51,18 @@ def command(
     name = options.chosen(name, config.name if config else None, "cluster") or "eigenwatch"
     if traces and features:
         raise InputError("give a TRACE or --features, not both")
+    if sites is not None and (traces or features or owners):
+        raise InputError("--sites names the nodes and their features: leave out any TRACE, --features and --owners")
     if out is not None:
         require_inputs_spared(traces, out)
     trace = None
-    if traces or features or owners or not config:
+    if sites is None and (traces or features or owners or not config):
         trace, known_good, given = read_traces(traces, given, flags, keep_slot=bool(features))
         trace = None if features else trace or known_good
-    if trace:
+    if sites is not None:
+        require_own_baseline(given)
+        cluster = plan_for_sites(name, named_sites(sites, flags["feature_set"]), {"slot": SITE_SLOT} | given)
+    elif trace:
         cluster, _, _ = plan_for_trace(name, trace, given, owners=owners)
     elif features:
         cluster = plan(name, _names(features), given, owners=owners)
@@ -62,11 +71,11 @@ def command(
     elif config is not None:
         cluster = config.cluster(given, name)
     else:
-        raise InputError("name the features: give a TRACE, or --features NAME,NAME,...")
+        raise InputError("name the features: give a TRACE, --sites NAME,NAME,... or --features NAME,NAME,...")
     created = tasks.run(create_topics(cluster, kafka))
     note(describe(cluster))
     note(f"Cluster {cluster.name} at {kafka.address}: {created} topics created.")
-    if out or trace or features or owners:
+    if out or trace or sites or features or owners:
         security, reading = options.stated_security(flags, config), stated_reading(flags)
         write_config(out or Path("cluster.toml"), cluster, kafka.address, given, security, reading)
         note(f"Its configuration is {out or 'cluster.toml'}")

@@ -14,7 +14,7 @@ from eigenwatch_tools.commands._flags import flags_for
 from eigenwatch_tools.commands._reading import reading_options, with_stored_reading
 from eigenwatch_tools.commands._setup import read_known_good
 from eigenwatch_tools.logs import note, start_logging
-from eigenwatch_tools.replay import AlreadyFed, Replay, require_unused, rows_of, slot_interval
+from eigenwatch_tools.replay import AlreadyFed, Replay, require_unused, runs_of, slot_interval
 
 
 @click.command("replay")
@@ -23,7 +23,7 @@ from eigenwatch_tools.replay import AlreadyFed, Replay, require_unused, rows_of,
 @options.speed_option
 @click.option("--if-unused", is_flag=True, help="If the cluster has been fed already, do nothing and succeed.")
 @options.broker_option
-@flags_for(SETTINGS, "slot", "label_column", "baseline_from")
+@flags_for(SETTINGS, "slot", "label_column", "baseline_from", "mask_addresses")
 @reading_options
 def command(traces: tuple[str, ...], config: ConfigFile, speed: float | None, if_unused: bool, **flags: Any) -> None:
     """Stream each node's features into its topic, then mark the end of the trace.
@@ -44,8 +44,8 @@ def command(traces: tuple[str, ...], config: ConfigFile, speed: float | None, if
     if trace is not None and "-" not in traces:  # a live pipe must not be held back
         trace, slots = measure(trace, cluster.settings.train + 1)
         require_longer(source, slots, cluster.settings)
-    rows = rows_of(trace, cluster, known_good)
-    replay = Replay(cluster, rows, slot_interval(cluster, speed), mark_end=trace is not None)
+    runs = runs_of(trace, cluster, known_good)
+    replay = Replay(cluster, runs, slot_interval(cluster, speed), mark_end=trace is not None)
     try:
         tasks.run(require_unused(cluster, broker))
     except AlreadyFed:

@@ -17,9 +17,10 @@ from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.cluster.planning import describe
 from eigenwatch_tools.commands import _options as options
 from eigenwatch_tools.commands._setup import set_up, setup_options
+from eigenwatch_tools.commands._sites import Sites, paths_of, site_option
 from eigenwatch_tools.logs import note, show, start_logging
 from eigenwatch_tools.outputs import require_inputs_spared
-from eigenwatch_tools.replay import Replay, rows_of, slot_interval
+from eigenwatch_tools.replay import Replay, runs_of, slot_interval
 from eigenwatch_tools.report import write_report
 from eigenwatch_tools.runs import in_process
 from eigenwatch_tools.runs.files import FILES, RunFiles
@@ -28,7 +29,8 @@ from eigenwatch_tools.tuning import tune_process
 
 
 @click.command("run")
-@click.argument("traces", metavar="TRACE...", nargs=-1, required=True)
+@click.argument("traces", metavar="[TRACE]...", nargs=-1)
+@site_option
 @click.option("--out", metavar="DIR", type=Path, required=True, help="The folder for the results and the report.")
 @click.option(
     "--broker",
@@ -50,6 +52,7 @@ from eigenwatch_tools.tuning import tune_process
 @setup_options
 def command(
     traces: tuple[str, ...],
+    sites: Sites,
     out: Path,
     broker: str | None,
     workers: int,
@@ -67,24 +70,25 @@ def command(
     tune_process()
     if central and broker not in (None, "embedded"):
         raise InputError("--central uses no broker: leave out one of --central and --broker")
-    require_inputs_spared([*traces, flags["baseline_from"]], out, FILES)
+    paths = paths_of(traces, sites)
+    require_inputs_spared([*paths, flags["baseline_from"]], out, FILES)
     broker = options.chosen(broker, config.broker if config else None, "broker") or "embedded"
     name = options.chosen(name, None, "cluster") or f"run-{secrets.token_hex(4)}"
-    cluster, trace, known_good = set_up(name, traces, config, flags)
-    rows, interval = rows_of(trace, cluster, known_good), slot_interval(cluster, speed)
+    cluster, trace, known_good = set_up(name, traces, sites, config, flags)
+    runs, interval = runs_of(trace, cluster, known_good), slot_interval(cluster, speed)
     with (
         _kafka("embedded" if central else broker, lambda: options.broker_of(broker, config, flags)) as kafka,
         RunFiles(out, cluster, show) as files,
     ):
         note(describe(cluster))
         if central:
-            totals = in_process.central(cluster, rows, interval, files.add)
+            totals = in_process.central(cluster, runs, interval, files.add)
         elif kafka is None:
-            totals = tasks.run(in_process.embedded(cluster, Replay(cluster, rows, interval), files.add))
+            totals = tasks.run(in_process.embedded(cluster, Replay(cluster, runs, interval), files.add))
         else:
             workers = min(workers, len(cluster.nodes))
-            totals = tasks.run(on_kafka(cluster, kafka, workers, out, Replay(cluster, rows, interval), files.add))
-    files.write_summary(totals, traces)
+            totals = tasks.run(on_kafka(cluster, kafka, workers, out, Replay(cluster, runs, interval), files.add))
+    files.write_summary(totals, paths)
     note(
         f"{totals.slots:,} slots, {files.windows:,} windows and {files.incidents:,} incidents "
         f"in {totals.seconds:.1f} s. The report is {write_report(out)}"

@@ -8,7 +8,7 @@ from eigenwatch._config.cluster import Cluster
 from eigenwatch._values.arrays import Array, Integers
 from eigenwatch._wire.records import Record, load
 from eigenwatch_tools.records import Document, read_alert, severity_of
-from eigenwatch_tools.replay import rows_of
+from eigenwatch_tools.replay import runs_of
 from eigenwatch_tools.runs import in_process
 from eigenwatch_tools.traces import Trace
 from eigenwatch_tools.tuning import tune_process
@@ -65,6 +65,6 @@ def judge(cluster: Cluster, trace: Trace, known_good: Trace | None = None) -> Ju
                 parts.append(np.array(verdict[name], dtype=float))
 
     tune_process()
-    in_process.central(cluster, rows_of(trace, cluster, known_good), 0, keep)
+    in_process.central(cluster, runs_of(trace, cluster, known_good), 0, keep)
     slots, times, scores = (np.concatenate([np.empty(0), *parts]) for parts in columns.values())
     return Judgement(slots.astype(np.int64), times, scores, sorted(incidents.values(), key=lambda one: one.start))

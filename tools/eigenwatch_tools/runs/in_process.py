@@ -8,28 +8,29 @@ from eigenwatch._config.cluster import Cluster
 from eigenwatch._monitor.central import run_central
 from eigenwatch._node.node import Node
 from eigenwatch._values.events import Event
+from eigenwatch._values.slots import Run
 from eigenwatch._wire import results
 from eigenwatch._wire.records import Record
 from eigenwatch_tools.alerts.following import Progress
-from eigenwatch_tools.replay import Replay, Rows
+from eigenwatch_tools.replay import Replay
 from eigenwatch_tools.runs.files import Totals
 from eigenwatch_tools.tasks import unless_failing
 
 Output = Callable[[Record], None]
 
 
-def central(cluster: Cluster, rows: Iterator[Rows], interval: float, output: Output) -> Totals:
+def central(cluster: Cluster, runs: Iterator[Run], interval: float, output: Output) -> Totals:
     started, slots = time.monotonic(), cluster.settings.first_slot
 
-    def paced() -> Iterator[Rows]:
+    def paced() -> Iterator[Run]:
         nonlocal slots
-        for values, times in rows:
-            step = 1 if interval else max(len(values), 1)
-            for start in range(0, len(values), step):
-                slots += step
+        for run in runs:
+            step = 1 if interval else max(len(run.values), 1)
+            for start in range(run.first, run.stop, step):
+                slots = start + step
                 if (wait := started + slots * interval - time.monotonic()) > 0:
                     time.sleep(wait)
-                yield values[start : start + step], None if times is None else times[start : start + step]
+                yield run.between(start, slots)
 
     def emit(event: Event) -> None:
         for record in results.encode(event, cluster.topics):

@@ -1,11 +1,12 @@
 """What every reader gives: named features, then slots in order, a run at a time."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 from eigenwatch._config.options import Option, Parser, name_list, one_of, text
-from eigenwatch._values.arrays import Array
+from eigenwatch._values.arrays import Array, Flags
+from eigenwatch._values.evidence import Findings
 from eigenwatch_tools.traces.decoding import parse_encoding
 from eigenwatch_tools.traces.source import Source
 
@@ -19,9 +20,16 @@ class Slots:
     values: Array  # a row per slot, a column per feature; NaN where a value is missing
     times: Array | None = None  # each slot's start, in seconds since the epoch
     labels: Array | None = None  # 0 for a normal slot; for Kyoto, the share of attack connections
+    findings: Findings | None = None  # a column for each site
 
     def __len__(self) -> int:
         return len(self.values)
+
+    def __getitem__(self, rows: slice | Flags) -> "Slots":
+        times, labels, findings = (
+            None if one is None else one[rows] for one in (self.times, self.labels, self.findings)
+        )
+        return Slots(self.values[rows], times, labels, findings)  # type: ignore[arg-type]
 
 
 def _option(parse: Parser, metavar: str, description: str) -> Any:
@@ -30,10 +38,18 @@ def _option(parse: Parser, metavar: str, description: str) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """Each `_option` is a flag and a key of the configuration's [reading] table. The first two fields are settings."""
+    """Each `_option` is a flag and a key of the configuration's [reading] table."""
 
     slot: float | None = None  # seconds; None takes the format's default
     label_column: str | None = None
+    mask: str = "none"  # the setting mask_addresses
+    judged: bool = False  # the slots go to a cluster, so they need evidence
+    site: bool = False  # it is one site's trace
+    feature_set: str | None = _option(
+        one_of("sizes", "traffic"),
+        "sizes|traffic",
+        "What is counted in a capture. Default: traffic for sites, else the paper's sizes.",
+    )
     columns: tuple[str, ...] = _option(
         name_list, "NAME,...", "Only these columns of a table are features: names, or patterns such as 'eth*'."
     )
@@ -61,6 +77,7 @@ class Trace:
     runs: Iterator[Slots]
     bytes_read: Callable[[], int]  # of the files as stored, for the progress bar
     total_bytes: int | None
+    sites: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # each one's features
 
 
 @dataclass(frozen=True)
@@ -82,5 +99,6 @@ class Format:
     attack_share: float | None = None  # where labels are shares, the least that makes a slot an attack
 
 
+SITE_SLOT = 1.0
 MAX_RUN_SLOTS = 4096
 MAX_FEATURES = 100_000

@@ -20,7 +20,7 @@ from eigenwatch._detect.quantiles import upper_quantile
 from eigenwatch._detect.scaling import deviations_of, fit_scaler, least_variance
 from eigenwatch._detect.smoothing import last_averages, moving_averages
 from eigenwatch._detect.structure import StructureTest
-from eigenwatch._detect.verdicts import TIE_MARGIN, Evidence, Judge, Verdicts
+from eigenwatch._detect.verdicts import TIE_MARGIN, Explanation, Judge, Verdicts
 from eigenwatch._subspace.angles import Separation
 from eigenwatch._subspace.esd import principal_components
 from eigenwatch._subspace.exchange import Exchange, sum_all
@@ -139,13 +139,13 @@ class _AdaptiveJudge:
             scores = np.column_stack([scores, _subdued(_saturated(residual / limits[dimension]))])
             thresholds = np.append(thresholds, limits[dimension])
 
-        def explain(row: int) -> Evidence:
+        def explain(row: int) -> Explanation:
             test = int(scores[row].argmax())
             scale = _TEST_SCALES[test] if test < len(_TEST_SCALES) else 0
             # A change of volume lies along the strong components, so these must not explain it away.
             coordinates = summed[scale, row, :-1] * (not _SCALES <= test < _STANDING_OUT)
             shares, expected = self._gaussians.blame(scale, own[scale, row], coordinates, squares[row, scale])
-            return Evidence(
+            return Explanation(
                 residual=scores[row, test] * thresholds[test],
                 threshold=thresholds[test],
                 shares=shares,

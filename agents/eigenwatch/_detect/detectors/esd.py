@@ -6,7 +6,7 @@ import numpy as np
 
 from eigenwatch._detect.detector import Calibration, Detector, Model, Parameters
 from eigenwatch._detect.scaling import deviations_of, fit_scaler
-from eigenwatch._detect.verdicts import TIE_MARGIN, Evidence, Judge, Verdicts
+from eigenwatch._detect.verdicts import TIE_MARGIN, Explanation, Judge, Verdicts
 from eigenwatch._subspace.angles import Separation
 from eigenwatch._subspace.esd import principal_components
 from eigenwatch._subspace.exchange import Exchange
@@ -72,10 +72,10 @@ class _ResidualJudge:
         squares = yield from leftover_squares(scaled, rows, coordinates)
         residual, threshold = np.sqrt(squares), parameters["thresholds"][dimension]
 
-        def explain(row: int) -> Evidence:
+        def explain(row: int) -> Explanation:
             expected = rows @ coordinates[row]
             shares = (scaled[row] - expected) ** 2 / (squares[row] or 1.0)
-            return Evidence(residual[row], threshold, shares, batch.values[row], scaler.invert(expected))
+            return Explanation(residual[row], threshold, shares, batch.values[row], scaler.invert(expected))
 
         score = residual / threshold
         return Verdicts(batch, dimension, residual, score, score, _levels(score), sums[:, :0], score < 0, explain)

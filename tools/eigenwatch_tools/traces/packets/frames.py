@@ -31,3 +31,10 @@ class Frames:
     def word(self, positions: Integers) -> Integers:
         """Two bytes in network order."""
         return self.byte(positions) << 8 | self.byte(positions + 1)
+
+    def number(self, positions: Integers, size: int) -> NDArray[np.uint64]:
+        """Four or eight bytes in network order."""
+        if len(self.data) < size:
+            return np.zeros(len(positions), np.uint64)
+        number_at = np.ndarray(len(self.data) - size + 1, f"V{size}", self.data, strides=(1,))
+        return number_at[np.minimum(positions, len(number_at) - 1)].view(f">u{size}").astype(np.uint64)

@@ -1,14 +1,18 @@
 """Reads each frame's outer IP header: the packet's length and its protocol."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from eigenwatch._values.arrays import Integers
+from eigenwatch._values.arrays import Flags, Integers
 from eigenwatch_tools.traces.packets.frames import Frames
+from eigenwatch_tools.traces.packets.headers import read_rows
 from eigenwatch_tools.traces.packets.links import IPV4, IPV6, find_payloads
+from eigenwatch_tools.traces.traffic.rows import ARP, Rows, joined
 
 _IPV6_HEADER = 40
+_ARP_TYPE, _ARP_LENGTH = 0x0806, 28
 _HOP_BY_HOP, _ROUTING, _FRAGMENT, _AUTHENTICATION, _NOTHING, _DESTINATION = 0, 43, 44, 51, 59, 60
 _IS_EXTENSION = np.isin(np.arange(256), (_HOP_BY_HOP, _ROUTING, _FRAGMENT, _AUTHENTICATION, _DESTINATION))
 _MAX_EXTENSIONS = 32
@@ -19,10 +23,26 @@ class Packets:
     times: Integers  # nanoseconds since the epoch
     lengths: Integers
     protocols: Integers  # IANA's numbers
+    rows: Rows | None = None
+
+    @staticmethod
+    def join(parts: Sequence["Packets"]) -> "Packets":
+        rows = [part.rows for part in parts if part.rows is not None]
+        columns = np.concatenate([[part.times, part.lengths, part.protocols] for part in parts], axis=1)
+        return Packets(columns[0], columns[1], columns[2], joined(rows) if rows else None)
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def __getitem__(self, chosen: slice | Integers) -> "Packets":
+        rows = self.rows
+        if rows is not None:
+            rows = rows[chosen] if isinstance(chosen, slice) else rows.take(chosen)
+        return Packets(self.times[chosen], self.lengths[chosen], self.protocols[chosen], rows)
 
 
-def decode(frames: Frames) -> Packets:
-    """The frames that hold IP, captured at least as far as the protocol field."""
+def decode(frames: Frames, *, rows: bool = False, arp: bool = False) -> Packets:
+    """The frames that hold IP, captured at least as far as the protocol field; and with `arp`, those too."""
     types, at = find_payloads(frames)
     version, captured = frames.byte(at) >> 4, frames.ends - at
     is_ip = (types == IPV4) | (types == IPV6)
@@ -32,16 +52,19 @@ def decode(frames: Frames) -> Packets:
     lengths, protocols = frames.word(at + 2), frames.byte(at + 9)
     v6 = np.flatnonzero(is_v6)
     lengths[v6] = _ipv6_lengths(frames, at[v6])
-    protocols[v6] = _ipv6_protocols(frames, at[v6], frames.ends[v6])
+    protocols[v6], payloads, fragments = _ipv6_protocols(frames, at[v6], frames.ends[v6])
 
     # With segmentation offload the network card fills in the length, after the capture.
     offloaded = np.flatnonzero(lengths == 0)
     lengths[offloaded] = frames.original_lengths[offloaded] - (at[offloaded] - frames.starts[offloaded])
 
     kept = (is_v4 | is_v6) & (lengths > 0)
-    if kept.all():
-        return Packets(frames.times, lengths, protocols)
-    return Packets(frames.times[kept], lengths[kept], protocols[kept])
+    if arp:
+        is_arp = types == _ARP_TYPE
+        kept, protocols[is_arp], lengths[is_arp] = kept | is_arp, ARP, _ARP_LENGTH
+    headers = read_rows(frames, at, lengths, protocols, v6, payloads, fragments) if rows else None
+    packets = Packets(frames.times, lengths, protocols, headers)
+    return packets if kept.all() else packets[np.flatnonzero(kept)]
 
 
 def _ipv6_lengths(frames: Frames, at: Integers) -> Integers:
@@ -50,9 +73,9 @@ def _ipv6_lengths(frames: Frames, at: Integers) -> Integers:
     return np.where((payload > 0) | (frames.byte(at + 6) == _NOTHING), payload + _IPV6_HEADER, 0)
 
 
-def _ipv6_protocols(frames: Frames, at: Integers, ends: Integers) -> Integers:
-    """The last protocol that the captured bytes name."""
-    protocols, at = frames.byte(at + 6), at + _IPV6_HEADER
+def _ipv6_protocols(frames: Frames, at: Integers, ends: Integers) -> tuple[Integers, Integers, Flags]:
+    """The last protocol that the captured bytes name, where its header lies, and whether the packet is a fragment."""
+    protocols, at, fragments = frames.byte(at + 6), at + _IPV6_HEADER, np.zeros(len(at), bool)
     for _ in range(_MAX_EXTENSIONS):
         extended = np.flatnonzero(_IS_EXTENSION[protocols] & (at < ends))
         if not len(extended):
@@ -63,5 +86,6 @@ def _ipv6_protocols(frames: Frames, at: Integers, ends: Integers) -> Integers:
         # In a fragment after the first, payload follows, whatever header is named.
         is_later_fragment = (kind == _FRAGMENT) & (frames.word(start + 2) >> 3 > 0)
         protocols[extended] = frames.byte(start)
+        fragments[extended] |= kind == _FRAGMENT
         at[extended] = np.where(is_later_fragment, ends[extended], start + length)
-    return protocols
+    return protocols, at, fragments

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from eigenwatch._values.arrays import Array, Integers
+from eigenwatch._values.evidence import Finding, no_findings
 from eigenwatch_tools.traces.grid import Grid
 from eigenwatch_tools.traces.model import Slots, Trace
 
@@ -20,16 +21,22 @@ def _runs(runs: Iterator[Slots], short: float, long: float) -> Iterator[Slots]:
     grid = Grid(long, lambda _: None)  # the reader of the short slots has noted every gap
     factor = round(long / short)
     unfinished: list[tuple[Integers, Array]] = []  # the last long slot, until its last short one has come
+    found: dict[int, Finding] = {}  # each long slot takes the strongest of its short ones
     latest = -1
 
     def filled(*parts: tuple[Integers, Array]) -> Iterator[Slots]:
         for part in parts:
             for slots, values in grid.fill("", *part):
-                yield Slots(values, grid.times(slots))
+                findings = no_findings(len(slots))
+                findings[:, 0] = [found.pop(slot, None) for slot in slots.tolist()]
+                yield Slots(values, grid.times(slots), findings=findings)
 
     for run in runs:
         assert run.times is not None
         numbers = np.rint(run.times / short).astype(np.int64)
+        for slot, finding in zip(numbers // factor, () if run.findings is None else run.findings[:, 0], strict=False):
+            if finding and finding.strength >= found.get(slot, finding).strength:
+                found[slot] = finding
         slots, starts = np.unique(numbers // factor, return_index=True)
         sums = np.add.reduceat(run.values, starts)
         if unfinished and numbers[0] > latest and slots[0] == latest // factor:

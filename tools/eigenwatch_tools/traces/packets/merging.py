@@ -28,21 +28,22 @@ class _Cursor:
         self.name = capture.name
         self.reached = capture.start
         self._blocks = capture.blocks
-        self._waiting: Integers = np.empty((4, 0), np.int64)  # rows: the order, then the fields of Packets
+        self._order: Integers = np.empty(0, np.int64)
+        self._waiting = Packets(self._order, self._order, self._order)
 
     def refill(self) -> bool:
         """False at the capture's end."""
-        while not self._waiting.size:
+        while not len(self._waiting):
             if (packets := next(self._blocks, None)) is None:
                 return False
-            order = np.maximum(np.maximum.accumulate(packets.times), self.reached)
-            self._waiting = np.stack([order, packets.times, packets.lengths, packets.protocols])
-        self.reached = int(self._waiting[0, -1])
+            self._order, self._waiting = np.maximum(np.maximum.accumulate(packets.times), self.reached), packets
+        self.reached = int(self._order[-1])
         return True
 
-    def take(self, until: int) -> Integers:
-        count = np.searchsorted(self._waiting[0], until, side="right")
-        taken, self._waiting = self._waiting[:, :count], self._waiting[:, count:]
+    def take(self, until: int) -> tuple[Integers, Packets]:
+        count = np.searchsorted(self._order, until, side="right")
+        taken = self._order[:count], self._waiting[:count]
+        self._order, self._waiting = self._order[count:], self._waiting[count:]
         return taken
 
 
@@ -53,17 +54,18 @@ def merge(captures: Sequence[Capture], note: Note) -> Iterator[tuple[str, Packet
     noted = False
     while (cursors := [cursor for cursor in cursors if cursor.refill()]) or unopened:
         until = min([cursor.reached for cursor in cursors] + ([unopened[0].start] if unopened else []))
-        parts = {cursor: taken for cursor in cursors if (taken := cursor.take(until)).size}
+        parts = {cursor: taken for cursor in cursors if len((taken := cursor.take(until))[0])}
         if parts:
-            merged = np.concatenate(list(parts.values()), axis=1)
+            orders, blocks = zip(*parts.values(), strict=True)
+            merged = blocks[0]
             names = " or ".join(cursor.name for cursor in parts)
             if len(parts) > 1:
-                merged = merged.take(np.argsort(merged[0], kind="stable"), axis=1)
+                merged = Packets.join(blocks)[np.argsort(np.concatenate(orders), kind="stable")]
                 if not noted:
                     first, second, *_ = parts
                     note(f"{first.name} and {second.name} overlap in time; such captures are merged")
                     noted = True
-            yield names, Packets(*merged[1:])
+            yield names, merged
         elif len(cursors) < MAX_OVERLAPPING:
             cursors.append(_Cursor(unopened.popleft()))
         else:

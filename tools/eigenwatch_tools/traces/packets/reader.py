@@ -8,66 +8,85 @@ from contextlib import closing, suppress
 import numpy as np
 
 from eigenwatch.errors import InputError
-from eigenwatch_tools.traces.model import Contents, Format, Note, ReadOptions, Slots
+from eigenwatch_tools.traces.model import SITE_SLOT, Contents, Format, Note, ReadOptions, Slots
 from eigenwatch_tools.traces.packets import pcap, pcapng
-from eigenwatch_tools.traces.packets.counts import FEATURES, SlotCounter
+from eigenwatch_tools.traces.packets.edges import Edges
 from eigenwatch_tools.traces.packets.ip import Packets, decode
 from eigenwatch_tools.traces.packets.links import LINK_TYPES
 from eigenwatch_tools.traces.packets.live import with_clock
 from eigenwatch_tools.traces.packets.merging import Capture, merge
+from eigenwatch_tools.traces.packets.meter import FEATURE_SETS, PacketMeter
+from eigenwatch_tools.traces.packets.slot_counter import SlotCounter
 from eigenwatch_tools.traces.source import CutOffError, Source
+from eigenwatch_tools.traces.traffic.evidence import EvidenceFinder
 
-DEFAULT_SLOT = 0.025
 _SHORTEST_RUN = 256  # slots: a block of a busy link holds one or two, and replay sends every node a record per run
 _COMPARED_BYTES = 4096
 _COMPRESSED_SUFFIX = re.compile(r"\.(gz|bz2|xz|zst)$")
 
-_CONTAINERS = {pcapng.MAGIC: pcapng.read_frames, **dict.fromkeys(pcap.MAGICS, pcap.read_frames)}
+CONTAINERS = {pcapng.MAGIC: pcapng.read_frames, **dict.fromkeys(pcap.MAGICS, pcap.read_frames)}
 
 
 def _read(sources: Sequence[Source], options: ReadOptions, note: Note) -> Contents:
-    slot = DEFAULT_SLOT if options.slot is None else options.slot
-    return Contents(FEATURES, slot, _runs(sources, SlotCounter(slot, note), note))
+    feature_set = options.feature_set or ("traffic" if options.site else "sizes")
+    slot = options.slot or (SITE_SLOT if options.site else FEATURE_SETS[feature_set].slot)
+    meter = PacketMeter(feature_set, slot, EvidenceFinder(slot, options.mask) if options.judged else None)
+    counter, edges = SlotCounter(slot, meter, note), Edges(slot)
+    runs = _runs(sources, meter, counter, edges, note)
+    # The paper's features keep their partial slots, which at 25 ms are no larger than the noise.
+    whole_only = options.judged and (options.site or feature_set != "sizes")
+    return Contents(FEATURE_SETS[feature_set].features, slot, edges.without_partial(runs) if whole_only else runs)
 
 
-FORMAT = Format("packets", "a pcap or pcapng capture", lambda source: source.peek(4) in _CONTAINERS, _read)
+FORMAT = Format(
+    "packets",
+    "a pcap or pcapng capture",
+    lambda source: source.peek(4) in CONTAINERS,
+    _read,
+    options=("encoding", "feature_set"),
+)
 
 
-def _runs(sources: Sequence[Source], counter: SlotCounter, note: Note) -> Iterator[Slots]:
+def _runs(
+    sources: Sequence[Source], meter: PacketMeter, counter: SlotCounter, edges: Edges, note: Note
+) -> Iterator[Slots]:
     shortest_run = 1 if any(source.size is None for source in sources) else _SHORTEST_RUN  # a pipe may be live
     name = sources[0].name
+    arrivals = _single(sources[0], meter, note) if len(sources) == 1 else merge(_captures(sources, meter, note), note)
     try:
-        for name, arrival in _single(sources[0], note) if len(sources) == 1 else merge(_captures(sources, note), note):
+        for name, arrival in arrivals:
             if isinstance(arrival, Packets):
+                edges.note(arrival.times)
                 yield from counter.add(name, arrival, shortest_run)
             else:
                 yield from counter.advance(name, arrival)
     except InputError:
         yield from counter.release(name)
         raise
+    edges.ended = True
     yield from counter.finish(name)
 
 
-def _single(source: Source, note: Note) -> Iterator[tuple[str, Packets | int]]:
-    blocks = _packets(source, note, must_hold_ip=True)
+def _single(source: Source, meter: PacketMeter, note: Note) -> Iterator[tuple[str, Packets | int]]:
+    blocks = _packets(source, meter, note, must_hold_ip=True)
     for arrival in with_clock(blocks) if source.size is None else blocks:
         yield source.name, arrival
 
 
-def _captures(sources: Sequence[Source], note: Note) -> list[Capture]:
+def _captures(sources: Sequence[Source], meter: PacketMeter, note: Note) -> list[Capture]:
     starts = [_first_time(source) for source in sources]
     _check_for_copies([source for source, start in zip(sources, starts, strict=True) if start is not None], note)
     # One quiet file among many is ordinary, so only a whole trace without IP is refused.
     refused = sources[-1] if all(start is None for start in starts) else None
     return [
-        Capture(source.name, start or 0, _packets(source, note, must_hold_ip=source is refused))
+        Capture(source.name, start or 0, _packets(source, meter, note, must_hold_ip=source is refused))
         for source, start in zip(sources, starts, strict=True)
     ]
 
 
 def _first_time(source: Source) -> int | None:
     with suppress(CutOffError), closing(source.preview() if source.size is None else source.preview_all()) as blocks:
-        for frames in _CONTAINERS[source.peek(4)](source, blocks):
+        for frames in CONTAINERS[source.peek(4)](source, blocks):
             if len(times := decode(frames).times):
                 return int(times[0])
     return None
@@ -87,12 +106,12 @@ def _check_for_copies(sources: Sequence[Source], note: Note) -> None:
             note(f"{source.name} starts exactly as {other.name} does; if it is a copy, its packets count twice")
 
 
-def _packets(source: Source, note: Note, must_hold_ip: bool) -> Iterator[Packets]:
+def _packets(source: Source, meter: PacketMeter, note: Note, must_hold_ip: bool) -> Iterator[Packets]:
     frame_count = packet_count = 0
     unread_links: set[int] = set()
     try:
-        for frames in _CONTAINERS[source.peek(4)](source, source.blocks()):
-            packets = decode(frames)
+        for frames in CONTAINERS[source.peek(4)](source, source.blocks()):
+            packets = meter.decode(frames)
             frame_count += len(frames)
             packet_count += len(packets.times)
             if len(packets.times) < len(frames):

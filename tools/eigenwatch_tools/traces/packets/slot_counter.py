@@ -1,4 +1,4 @@
-"""Counts packets by size and protocol in each slot. The result does not depend on where blocks end."""
+"""Puts packets into slots, and closes those in order. The result does not depend on where blocks end."""
 
 from collections.abc import Iterator
 
@@ -9,18 +9,7 @@ from eigenwatch.errors import InputError
 from eigenwatch_tools.traces.grid import MAX_GAP_SLOTS, NANOSECONDS, Grid
 from eigenwatch_tools.traces.model import Note, Slots
 from eigenwatch_tools.traces.packets.ip import Packets
-
-_BIN_BYTES, _BINS = 20, 75
-FEATURES = (
-    *(f"size_{low + 1}_{low + _BIN_BYTES}" for low in range(0, (_BINS - 1) * _BIN_BYTES, _BIN_BYTES)),
-    f"size_{(_BINS - 1) * _BIN_BYTES + 1}_up",
-    "tcp",
-    "udp",
-    "icmp",
-    "other",
-)
-_PROTOCOL_COLUMNS = np.full(256, FEATURES.index("other"))
-_PROTOCOL_COLUMNS[[6, 17, 1, 58]] = [FEATURES.index(name) for name in ("tcp", "udp", "icmp", "icmp")]
+from eigenwatch_tools.traces.packets.meter import PacketMeter
 
 _MAX_DISORDER_NS = NANOSECONDS
 
@@ -28,37 +17,40 @@ _MAX_DISORDER_NS = NANOSECONDS
 class SlotCounter:
     """Keeps the latest slots open, so that a packet slightly out of order still lands in its own."""
 
-    def __init__(self, slot: float, note: Note) -> None:
+    def __init__(self, slot: float, meter: PacketMeter, note: Note) -> None:
         self._grid = Grid(slot, note)
-        self._note = note
+        self._meter, self._note = meter, note
         self._disorder_slots = min(-(-_MAX_DISORDER_NS // self._grid.slot_ns), MAX_GAP_SLOTS)
         self._open_slots: Integers = np.empty(0, np.int64)  # ascending, and only those with packets
-        self._open_counts = np.empty((0, len(FEATURES)))
         self._closed_by_clock = 0  # slots before this one were given while a live link was quiet
         self._moved = 0  # packets that came too late for those slots
+
+    def begin(self, time: int) -> None:
+        """Open the slot of this time, so that `advance` gives slots even if no packet ever comes."""
+        self._open(np.array([time // self._grid.slot_ns]))
 
     def add(self, name: str, packets: Packets, shortest_run: int) -> Iterator[Slots]:
         """Count the packets, and give the slots that are closed once there are `shortest_run` of them."""
         slots = packets.times // self._grid.slot_ns
         if self._closed_by_clock:
             self._move_latecomers(name, slots)
-        size_columns = np.minimum((packets.lengths - 1) // _BIN_BYTES, _BINS - 1)
-        columns = np.stack([size_columns, _PROTOCOL_COLUMNS[packets.protocols]])
         while len(slots):
             orderly = self._orderly_count(slots)
             if orderly:
-                self._count(slots[:orderly], columns[:, :orderly])
-                if self._open_slots[-1] - self._disorder_slots - self._open_slots[0] >= shortest_run:
+                self._open(slots[:orderly])
+                self._meter.add(slots[:orderly], packets[:orderly])
+                closed = self._open_slots[-1] - self._disorder_slots - self._open_slots[0]
+                if closed >= shortest_run or (closed > 0 and self._meter.is_full):
                     yield from self.release(name)
             else:
                 yield from self._go_back(name, int(slots[0]))
-            slots, columns = slots[orderly:], columns[:, orderly:]
+            slots, packets = slots[orderly:], packets[orderly:]
 
     def advance(self, name: str, time: int) -> Iterator[Slots]:
         """Give the slots that ended by `time`, empty ones included."""
         current = time // self._grid.slot_ns
         if len(self._open_slots) and current > self._open_slots[0]:
-            self._count(np.array([current - 1, current]), np.empty((0, 2), np.int64))  # opens them, with no packets
+            self._open(np.array([current - 1, current]))
             self._closed_by_clock = current
             yield from self._close(name, before=current)
 
@@ -92,20 +84,14 @@ class SlotCounter:
         late = np.flatnonzero(slots < latest - self._disorder_slots)
         return int(late[0]) if len(late) else len(slots)
 
-    def _count(self, slots: Integers, columns: Integers) -> None:
-        changes = np.append(0, np.flatnonzero(slots[1:] != slots[:-1]) + 1)  # sorting these is faster than all packets
-        occupied = np.union1d(self._open_slots, slots[changes])
-        rows = np.repeat(np.searchsorted(occupied, slots[changes]), np.diff(changes, append=len(slots)))
-        cells = np.bincount((rows * len(FEATURES) + columns).ravel(), minlength=len(occupied) * len(FEATURES))
-        counts = cells.reshape(len(occupied), -1).astype(np.float64)
-        counts[np.searchsorted(occupied, self._open_slots)] += self._open_counts
-        self._open_slots, self._open_counts = occupied, counts
+    def _open(self, slots: Integers) -> None:
+        self._open_slots = np.union1d(self._open_slots, slots[np.append(True, slots[1:] != slots[:-1])])
 
     def _close(self, name: str, before: int) -> Iterator[Slots]:
-        count = np.searchsorted(self._open_slots, before)
-        for slots, values in self._grid.fill(name, self._open_slots[:count], self._open_counts[:count]):
-            yield Slots(values, self._grid.times(slots))
-        self._open_slots, self._open_counts = self._open_slots[count:], self._open_counts[count:]
+        closed, self._open_slots = np.split(self._open_slots, [np.searchsorted(self._open_slots, before)])
+        for slots, _ in self._grid.fill(name, closed, np.empty((len(closed), 0))):
+            values, findings = self._meter.take(int(slots[0]), int(slots[-1]) + 1)
+            yield Slots(values, self._grid.times(slots), findings=findings)
 
     def _go_back(self, name: str, slot: int) -> Iterator[Slots]:
         """A long jump back in time starts another capture. A short one means that the packets need sorting."""
