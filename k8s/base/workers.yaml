@@ -35,7 +35,7 @@ spec:
             periodSeconds: 5
             timeoutSeconds: 5
           resources:
-            requests: {cpu: 250m, memory: 256Mi}
+            requests: {cpu: 250m, memory: 512Mi}
             limits: {memory: 1Gi} # none on CPU: a throttled worker holds up every round
 ---
 apiVersion: v1
