@@ -101,7 +101,8 @@ class LiveCluster:
         return [alert for alert in list(self.records["alerts"]) if wanted.items() <= alert.items()]
 
     def final_alerts(self):
-        printed = eigenwatch("alerts", "--config", self.config, "--json", "--from-start", "--until-end").stdout
+        place = ("--config", self.config, "--broker", self.broker)  # the file's broker may be a container's name
+        printed = eigenwatch("alerts", *place, "--json", "--from-start", "--until-end").stdout
         return sorted(map(json.loads, printed.splitlines()), key=lambda alert: alert["id"])
 
     def _call(self, work):
