@@ -1,16 +1,16 @@
 PYTHON ?= python3
 UV ?= uv
 BIN := .venv/bin
-DEMO_TRACE := out/demo.pcap.gz
+DEMO_SITES := out/demo-sites
 LOCK := $(UV) pip compile pyproject.toml --universal --python-version 3.11 --no-header --quiet
 
 .PHONY: demo test test-containers test-container-upgrade lint lock paper simulate
 
-# Find the flood in a made-up trace, or run on your own: make demo TRACE=capture.pcap.gz
+# Find the flood at three made-up sites, or run on your own trace: make demo TRACE=capture.pcap.gz
 demo: .venv/runtime-installed
 ifeq ($(TRACE),)
-	$(BIN)/eigenwatch generate --out $(DEMO_TRACE)
-	$(BIN)/eigenwatch run $(DEMO_TRACE) --out out/demo
+	$(BIN)/eigenwatch generate --sites --out $(DEMO_SITES)
+	$(BIN)/eigenwatch run $(foreach site,east west north,--site $(site)=$(DEMO_SITES)/$(site).pcap.gz) --out out/demo
 else
 	$(BIN)/eigenwatch run $(TRACE_ARGUMENTS) --out out/demo
 endif

@@ -12,7 +12,7 @@ from click.testing import CliRunner
 
 from eigenwatch.errors import InputError
 from eigenwatch_tools.commands.generate import command
-from eigenwatch_tools.synthetic import write_demo_trace
+from eigenwatch_tools.synthetic.link import write_demo_trace
 
 TCP, UDP = 6, 17
 

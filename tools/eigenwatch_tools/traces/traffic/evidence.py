@@ -31,6 +31,7 @@ _KIND_WORDS = {
 }
 _REPLIES = (Kind.SYN_ACK, Kind.RST, Kind.ICMP)
 _MINOR = 0.1  # of the leading kind's excess: a smaller one is left out, as it is likely an ordinary burst
+_BYSTANDER = 0.01  # of a list's largest share: a smaller one is likely normal traffic on the attack's port
 _ONE_PORT = 0.6  # the share from which the vector names a port
 _MANY_HOSTS = 8  # in a prefix, from which it may be named in their place
 _REFRESH_SECONDS = 1.0
@@ -118,7 +119,8 @@ def _grouped(keys: Any, shares: Array) -> tuple[Integers, Integers, Array]:
 
 
 def _largest(shares: Array) -> list[int]:
-    return [at for at in np.argsort(-shares.round(9), kind="stable")[:MOST_LISTED].tolist() if shares[at] > 0]
+    least = _BYSTANDER * shares.max(initial=0.0)
+    return [at for at in np.argsort(-shares.round(9), kind="stable")[:MOST_LISTED].tolist() if shares[at] > least]
 
 
 def _is_spread(hosts: Array) -> bool:
@@ -140,7 +142,11 @@ def _addresses(
     if not masked:
         found += [(host_shares[host], address_text(addresses[hosts[host]])) for host in _largest(host_shares)]
     found.sort(key=lambda pair: -round(pair[0], 9))
-    return [{"address": address, "share": _share(share)} for share, address in found[:MOST_LISTED]]
+    return [
+        {"address": address, "share": _share(share)}
+        for share, address in found[:MOST_LISTED]
+        if share > _BYSTANDER * found[0][0]
+    ]
 
 
 def _ports(rows: Rows, field: str, shares: Array) -> list[dict[str, Any]]:

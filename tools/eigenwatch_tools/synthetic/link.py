@@ -1,32 +1,34 @@
-"""A made-up packet capture with one known UDP flood, in the shape of CAIDA's: raw IP, headers only, gzipped.
+"""A made-up capture of one link, with one known UDP flood.
 
 Each source of traffic has its own mix of sizes and a rate that swells and ebbs. A source's packets rise and
 fall together, which gives the features the low-dimensional structure that real links have.
 """
 
-import gzip
-import struct
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from eigenwatch._values.arrays import Array, Flags, Integers
+from eigenwatch_tools.synthetic.pcap import (
+    MICROSECONDS,
+    START,
+    Bytes,
+    Records,
+    Word,
+    blank_records,
+    ipv4_header,
+    pack,
+    write_pcap,
+)
 
-START = 1_705_320_000  # 2024-01-15 12:00:00 UTC
 SECONDS = 180
 SLOTS_PER_SECOND = 40
 
 _ICMP, _TCP, _UDP, _ESP, _ICMP_V6 = 1, 6, 17, 50, 58
 _IPV6_SHARE = 0.04
-_SNAP_LENGTH = 48
-_RAW_IP_LINK = 101
-_SLOT_MICROSECONDS = 1_000_000 // SLOTS_PER_SECOND
-
-_Bytes = NDArray[np.uint8]
-_Word = int | Integers  # Sixteen bits of a header: the same in every packet, or one value for each.
+_SLOT_MICROSECONDS = MICROSECONDS // SLOTS_PER_SECOND
 
 
 class _Kind(NamedTuple):
@@ -95,7 +97,7 @@ def write_demo_trace(path: Path, seed: int = 0) -> DemoTrace:
     counts[_FLOOD][start:end] = random.poisson(_FLOOD.per_second / SLOTS_PER_SECOND, end - start)
 
     records = np.concatenate([_records(kind, per_slot, random) for kind, per_slot in counts.items()])
-    _write_pcap(path, records)
+    write_pcap(path, records)
     return DemoTrace(len(records), Flood(start, end, int(counts[_FLOOD].sum()), _FLOOD.longest))
 
 
@@ -107,18 +109,7 @@ def _activity(random: np.random.Generator) -> Array:
     return activity
 
 
-_RECORD = np.dtype(
-    [
-        ("second", "<u4"),
-        ("microsecond", "<u4"),
-        ("captured", "<u4"),
-        ("length", "<u4"),
-        ("packet", "u1", _SNAP_LENGTH),
-    ]
-)
-
-
-def _records(kind: _Kind, per_slot: Integers, random: np.random.Generator) -> NDArray[np.void]:
+def _records(kind: _Kind, per_slot: Integers, random: np.random.Generator) -> Records:
     slots = np.repeat(np.arange(len(per_slot)), per_slot)
     count = len(slots)
     microseconds = slots * _SLOT_MICROSECONDS + random.integers(_SLOT_MICROSECONDS, size=count)
@@ -127,61 +118,29 @@ def _records(kind: _Kind, per_slot: Integers, random: np.random.Generator) -> ND
     # IPv6 and TCP headers together take 60 bytes.
     is_v6: Flags = (random.random(count) < _IPV6_SHARE) & (lengths >= 60) & (kind != _FLOOD)
 
-    records = np.zeros(count, _RECORD)
-    records["second"], records["microsecond"] = divmod(START * 1_000_000 + microseconds, 1_000_000)
-    records["length"] = lengths
-    records["captured"] = np.minimum(lengths, _SNAP_LENGTH)
+    records = blank_records(microseconds, lengths)
     records["packet"][~is_v6] = _ipv4(kind, lengths[~is_v6], hosts[~is_v6])
     records["packet"][is_v6] = _ipv6(kind, lengths[is_v6], hosts[is_v6])
     return records
 
 
-def _ipv4(kind: _Kind, lengths: Integers, hosts: Integers) -> _Bytes:
+def _ipv4(kind: _Kind, lengths: Integers, hosts: Integers) -> Bytes:
     """From 198.51.100.0/24 to 203.0.113.7, both reserved for documentation."""
-    header: list[_Word] = [
-        0x4500,
-        lengths,
-        0,
-        0x4000,
-        0x4000 | kind.protocol,
-        0,
-        0xC633,
-        0x6400 | hosts,
-        0xCB00,
-        0x7107,
-    ]
-    header[5] = 0xFFFF - sum(header) % 0xFFFF
-    return _pack([*header, *_transport(kind, lengths - 20, hosts, echo_request=8)], len(lengths))
+    header = ipv4_header(lengths, kind.protocol, 0xC6336400 | hosts, 0xCB007107)
+    return pack([*header, *_transport(kind, lengths - 20, hosts, echo_request=8)], len(lengths))
 
 
-def _ipv6(kind: _Kind, lengths: Integers, hosts: Integers) -> _Bytes:
+def _ipv6(kind: _Kind, lengths: Integers, hosts: Integers) -> Bytes:
     """Within 2001:db8::/32, which is reserved for documentation."""
     protocol = _ICMP_V6 if kind.protocol == _ICMP else kind.protocol
-    addresses: list[_Word] = [0x2001, 0xDB8, 1, 0, 0, 0, 0, hosts, 0x2001, 0xDB8, 2, 0, 0, 0, 0, 7]
-    header: list[_Word] = [0x6000, 0, lengths - 40, protocol << 8 | 64, *addresses]
-    return _pack([*header, *_transport(kind, lengths - 40, hosts, echo_request=128)], len(lengths))
+    addresses: list[Word] = [0x2001, 0xDB8, 1, 0, 0, 0, 0, hosts, 0x2001, 0xDB8, 2, 0, 0, 0, 0, 7]
+    header: list[Word] = [0x6000, 0, lengths - 40, protocol << 8 | 64, *addresses]
+    return pack([*header, *_transport(kind, lengths - 40, hosts, echo_request=128)], len(lengths))
 
 
-def _transport(kind: _Kind, lengths: Integers, hosts: Integers, echo_request: int) -> list[_Word]:
+def _transport(kind: _Kind, lengths: Integers, hosts: Integers, echo_request: int) -> list[Word]:
     if kind.protocol == _TCP:
         return [kind.port, 49152 + hosts, 0, 1, 0, 1, 0x5010, 0xFFFF]  # No options; ACK.
     if kind.protocol == _UDP:
         return [kind.port, 49152 + hosts, lengths]
     return [echo_request << 8] if kind.protocol == _ICMP else [1, hosts]
-
-
-def _pack(words: list[_Word], count: int) -> _Bytes:
-    packets = np.zeros((count, _SNAP_LENGTH // 2), ">u2")
-    for column, word in enumerate(words[: _SNAP_LENGTH // 2]):
-        packets[:, column] = word
-    return packets.view(np.uint8)
-
-
-def _write_pcap(path: Path, records: NDArray[np.void]) -> None:
-    order = np.argsort(records["second"] * np.int64(1_000_000) + records["microsecond"], kind="stable")
-    rows = records.view(np.uint8).reshape(len(records), -1)[order]
-    uncaptured = _SNAP_LENGTH - records["captured"][order]
-    is_captured = np.arange(_RECORD.itemsize) < (_RECORD.itemsize - uncaptured)[:, None]
-    with path.open("wb") as file, gzip.GzipFile("", "wb", compresslevel=1, fileobj=file, mtime=0) as pcap:
-        pcap.write(struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, _SNAP_LENGTH, _RAW_IP_LINK))
-        pcap.write(rows[is_captured].data)

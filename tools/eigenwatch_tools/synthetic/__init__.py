@@ -1,0 +1,1 @@
+"""Made-up traffic with known floods, for the demos and benchmarks."""
