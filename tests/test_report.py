@@ -219,6 +219,45 @@ def test_a_browser_shows_severity_and_outcome(tmp_path):
     assert "is now taken as normal" in page.main
 
 
+def seen(site, rate, state="resolved", vector="UDP from port 123", **more):
+    evidence = {"vector": vector, "packets_per_second": rate, "bits_per_second": 4000 * rate}
+    evidence |= {"usual_packets_per_second": 10, "destinations": [{"address": "198.51.100.7", "share": 0.97}]}
+    evidence |= {"sources": [{"address": "2001:db8::/48", "share": 0.25}]}
+    evidence |= {"source_ports": [{"protocol": "udp", "port": 123, "share": 0.99}]}
+    return alert(site, state, **{"feature": f"{site}/udp"} | more) | {"evidence": evidence}
+
+
+def test_evidence_is_the_resolved_records_in_any_order_and_adds_up_over_all_sites(tmp_path):
+    records = [seen("s00", 9e6, "firing"), alert("s01", "firing") | {"evidence": None}]
+    records += [seen(f"s{number:02}", 1000 + (number < 3), share=0.02 - number / 1e4) for number in range(60)]
+    for order in (records, records[::-1]):
+        (incident,) = read_view(write_run(tmp_path, alerts=order))["incidents"]
+        assert incident["evidence"].endswith(
+            "60,000 packets a second (usually 600), entering at s00, s01, s02 and 57 more sites"
+        )
+        assert (len(incident["sites"]), incident["sites_with_evidence"]) == (8, 60)
+
+
+def test_nodes_that_share_a_trace_show_their_evidence_once(tmp_path):
+    records = [seen(node, 5000, feature="udp") for node in "ab"]
+    (incident,) = read_view(write_run(tmp_path, alerts=records))["incidents"]
+    assert incident["evidence"] == "UDP from port 123 to 198.51.100.7, 5,000 packets a second (usually 10)"
+    assert [(site["site"], site["packets_per_second"]) for site in incident["sites"]] == [(None, 5000)]
+
+
+def test_a_browser_shows_what_each_site_saw_as_text(tmp_path):
+    records = [seen("a", 5000), seen(MARKUP, 200, vector=MARKUP), alert("b") | {"evidence": {"vector": 5}}]
+    page = Drawn(write_report(write_run(tmp_path, alerts=records)))
+    words = "UDP from port 123 to 198.51.100.7, 5,000 packets a second (usually 10), entering at a; "
+    words += f"{MARKUP} to 198.51.100.7, 200 packets a second (usually 10), entering at {MARKUP}"
+    assert page.texts.count(words) == 3  # The banner, the incident's line, and its body.
+    assert page.classes("div").count("site") == 2
+    assert {"5,000 packets/s (usually 10) · 20 Mbit/s", "2001:db8::/48", "25%", "udp 123", "99%"} <= set(page.texts)
+    assert "Destination ports" not in page.texts
+    assert "evidence left out" in page.main
+    assert not page.classes("img")
+
+
 def test_a_browser_draws_a_quiet_run_without_times(tmp_path):
     page = Drawn(write_report(write_run(tmp_path, timed=False)))
     assert {"No incidents.", "Judged 50 slots from slot 10"} <= set(page.texts)

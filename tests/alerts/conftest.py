@@ -61,6 +61,42 @@ def record():
     return make
 
 
+@pytest.fixture
+def seen(record):
+    """A site's record with evidence, which by default is the reflection flood of the docs."""
+
+    def make(site, state="firing", incident="residual-7", share=0.1, to=None, sent_by=None, **changes):
+        def addresses(shares):
+            return [{"address": address, "share": part} for address, part in shares.items()]
+
+        evidence = {
+            "vector": "UDP from port 123",
+            "packets_per_second": 91000,
+            "bits_per_second": 340_000_000,
+            "usual_packets_per_second": 2100,
+            "destinations": addresses({"198.51.100.7": 0.97} if to is None else to),
+            "sources": addresses({"203.0.113.9": 0.02} if sent_by is None else sent_by),
+            "destination_ports": [{"protocol": "udp", "port": 80, "share": 0.4}],
+            "source_ports": [{"protocol": "udp", "port": 123, "share": 0.99}],
+        }
+        return record(site, state, incident, share, f"{site}/udp") | {"evidence": evidence | changes}
+
+    return make
+
+
+@pytest.fixture
+def program(tmp_path):
+    """Writes a shell script that runs in `tmp_path`, and gives its path."""
+
+    def write(script, name="act"):
+        path = tmp_path / name
+        path.write_text(f"#!/bin/sh\ncd '{tmp_path}'\n{script}\n")
+        path.chmod(0o755)
+        return str(path)
+
+    return write
+
+
 class Server:
     """Prometheus or Alertmanager."""
 

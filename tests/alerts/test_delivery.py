@@ -1,6 +1,7 @@
 """`eigenwatch alerts` on real Kafka."""
 
 import json
+import os
 import socket
 
 import pytest
@@ -33,6 +34,29 @@ def test_a_sink_that_is_down_holds_up_no_other_and_loses_nothing(judged, webhook
     webhook.taken.clear()
     assert eigenwatch("alerts", "--config", judged.config, *flags, "--until-end").stdout == ""
     assert not webhook.taken
+
+
+def test_a_stuck_program_holds_up_no_other_sink_and_gets_its_records_after_a_restart(
+    judged, webhook, program, tmp_path
+):
+    flags = ["--json", "--from-start", "--group", f"{judged.name}-exec"]
+    stuck = program("echo $$ >pid.new; mv pid.new pid; exec sleep 200", "stuck")
+    first = judged.start(
+        "alerts", *flags, "--exec", stuck, "--exec-timeout", 200, "--webhook", f"http://{webhook.address}"
+    )
+    wait_until(lambda: len(webhook.taken) == len(judged.judgement) and (tmp_path / "pid").exists())
+    first.terminate()
+    assert first.wait() == 0
+    with pytest.raises(ProcessLookupError):
+        os.kill(int((tmp_path / "pid").read_text()), 0)
+
+    flags += ["--exec", program("cat >>got; echo chatter"), "--until-end"]
+    printed = eigenwatch("alerts", "--config", judged.config, *flags).stdout
+    for lines in (printed, (tmp_path / "got").read_text()):
+        got = list(map(json.loads, lines.splitlines()))
+        assert {alert["id"]: alert for alert in got} == {alert["id"]: alert for alert in judged.judgement}
+        latest = {(alert["incident"], alert["node"]): alert["state"] for alert in got}
+        assert set(latest.values()) == {"resolved"}
 
 
 def test_variables_send_one_nodes_alerts_to_syslog(judged):

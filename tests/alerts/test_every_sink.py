@@ -63,11 +63,37 @@ def udp_receiver(port):
         yield received
 
 
+@contextmanager
+def program_receiver(port):
+    with socket.create_server(("127.0.0.1", port)) as server:
+        server.setblocking(False)
+        messages = []
+
+        def received():
+            with suppress(BlockingIOError):
+                while True:
+                    with server.accept()[0] as connection, connection.makefile(encoding="utf-8") as lines:
+                        messages.append(lines.read().removesuffix("\n"))
+            return messages
+
+        yield received
+
+
+@pytest.fixture(autouse=True)
+def forwarding_program(tmp_path, monkeypatch, free_address):
+    """A program on the PATH that is named after the address to which it sends its input."""
+    path = tmp_path / f"forward-to-{free_address}"
+    path.write_text(f"#!/usr/bin/env bash\nLC_ALL=C\ncat >/dev/tcp/{free_address.replace(':', '/')}\n")
+    path.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
+
+
 # For each sink of the table: a server of its kind, and how its address is written.
 RECEIVERS = {
     "webhook": (http_receiver, "http://me:hush@{}/hush"),
     "syslog": (udp_receiver, "udp://{}"),
     "alertmanager": (http_receiver, "http://me:hush@{}/hush"),
+    "exec": (program_receiver, "forward-to-{}"),
 }
 TERMINAL = {"json": JsonLines, "lines": lambda: IncidentLines(nodes=2)}
 VARIANTS = {"webhook-per-incident": ("webhook", {"webhook_per": "incident-and-end"})}
@@ -146,10 +172,20 @@ def test_an_outcome_other_than_ending_arrives(deliver, record, outcome):
 )
 def test_a_record_with_no_severity_has_its_kinds_or_is_passed_on_as_written(request, deliver, record, kind, severity):
     [message] = deliver(alert := record("a") | {"kind": kind})
-    if request.node.callspec.params["deliver"] in ("json", "webhook"):
+    if request.node.callspec.params["deliver"] in ("json", "webhook", "exec"):
         assert json.loads(message) == alert
     else:
         assert severity in message
+
+
+def test_evidence_arrives_in_words_or_as_written(request, deliver, seen):
+    alerts = [seen("east"), seen("east", "resolved", to={"198.51.100.8": 1})]
+    messages = deliver(*alerts)
+    if request.node.callspec.params["deliver"] in ("json", "webhook", "exec"):
+        assert list(map(json.loads, messages)) == alerts
+    else:
+        words = "UDP from port 123 to 198.51.100.{}, 91,000 packets a second (usually 2,100), entering at east"
+        assert [words.format(host) in message for host, message in zip((7, 8), messages, strict=True)] == [True] * 2
 
 
 def test_hostile_text_stays_text(deliver, record):
@@ -170,9 +206,11 @@ def test_a_record_with_no_time_and_no_features_arrives(deliver, record):
 def test_a_destination_that_is_down_is_tried_until_it_is_up(name, record, free_address, caplog):
     sink, receiver = sink_and_receiver(name, free_address)
 
+    failure = "(exit status 1); trying again" if name == "exec" else "is not taking alerts (Connection refused)"
+
     async def work():
         sending = asyncio.ensure_future(send(sink, [record("a")]))
-        while "is not taking alerts (Connection refused)" not in caplog.text:
+        while failure not in caplog.text:
             assert not (await asyncio.wait([sending], timeout=0.01))[0]
         with receiver as received:
             await sending
@@ -180,7 +218,7 @@ def test_a_destination_that_is_down_is_tried_until_it_is_up(name, record, free_a
 
     [message] = asyncio.run(work())
     assert "firing" in message.lower()
-    assert "is taking alerts again" in caplog.text
+    assert name == "exec" or "is taking alerts again" in caplog.text
     assert "hush" not in caplog.text
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from jsonschema import Draft202012Validator
 
+from eigenwatch._values.evidence import Finding
 from eigenwatch._values.slots import Run
 from eigenwatch._wire import features
 from eigenwatch._wire.records import BadRecord, Record, dump
@@ -54,6 +55,56 @@ def test_the_feature_schema_and_the_decoder_agree(end):
     records += [sound | {"values": {"tcp": value}} for value in ODD_VALUES]
     records += [{field: sound[field] for field in sound if field != absent} for absent in sound]
     assert [record for record in records if FEATURE.is_valid(record) != decodes(record)] == []
+
+
+def odd_versions(sound):
+    """Copies with one value, at any depth, absent or odd."""
+    if isinstance(sound, dict):
+        for key, value in sound.items():
+            yield {other: sound[other] for other in sound if other != key}
+            yield from (sound | {key: odd} for odd in odd_versions(value))
+    elif isinstance(sound, list):
+        yield sound * 11
+        yield from ([odd] for odd in odd_versions(sound[0]))
+    yield from [*ODD_VALUES, "", "n" * 101]
+
+
+def test_the_feature_schema_and_the_decoder_agree_on_findings(seen):
+    evidence = seen("n")["evidence"]
+    run = Run(3, np.ones((1, 1)), np.ones(1), np.array([[Finding(evidence, 4.0)]]))
+    sound = json.loads(features.encode_run("n", ["tcp"], run))
+    assert sound["findings"] == [{"slot": 3, "slots": 1, "strength": 4.0, "evidence": evidence}]
+    FEATURE.validate(sound)
+    records = [sound | {"findings": odd} for odd in odd_versions(sound["findings"])]
+    differences = [record["findings"][0] for record in records if FEATURE.is_valid(record) != decodes(record)]
+    # A schema cannot say that a finding must lie within its record's slots.
+    assert [(each["slot"], each["slots"]) for each in differences] == [(0, 1), (1, 1), (-3, 1), (3, 2**52)]
+
+
+def test_evidence_that_the_schema_refuses_is_left_out_and_the_alert_is_kept(seen):
+    sound = seen("east") | {"residual": 3, "threshold": 1, "esd": 0, "theta_max": 0, "detail": "it got worse"}
+    refused = 0
+    for evidence in [sound["evidence"], *odd_versions(sound["evidence"])]:
+        alert = sound | {"evidence": evidence}
+        read = read_alert(Record(topic="t", offset=0, key=None, value=dump(alert)))
+        ALERT.validate(read)
+        if ALERT.is_valid(alert):
+            assert read == alert | {"evidence": evidence and {name: [] for name in sound["evidence"]} | evidence}
+        else:
+            refused += 1
+            assert read["detail"].startswith("it got worse; evidence left out, since ")
+            assert read | {"detail": None} == sound | {"evidence": None, "detail": None}
+    assert refused > 100
+
+
+def test_a_notice_has_the_evidence_of_other_sites_but_not_of_nodes_that_share_a_trace(seen, record):
+    verdict = {"residual": 3, "threshold": 1, "esd": 0, "theta_max": 0}
+    west = seen("west", packets_per_second=5)
+    notice = notice_of([seen("east", share=0.9) | verdict, west])
+    ALERT.validate(notice)
+    assert notice["other_nodes"][0]["evidence"] == west["evidence"]
+    [other] = notice_of([record(node) | {"evidence": west["evidence"]} for node in "ab"])["other_nodes"]
+    assert "evidence" not in other
 
 
 def test_real_alerts_of_every_kind_fit_and_have_no_undescribed_field(judged):

@@ -7,6 +7,7 @@ from typing import Any
 import orjson
 
 from eigenwatch._config.cluster import Cluster
+from eigenwatch._wire.evidence import checked
 from eigenwatch._wire.records import BadRecord, Record, is_count, load
 
 Document = dict[str, Any]
@@ -43,7 +44,18 @@ def read_alert(record: Record, cluster: Cluster | None = None) -> Document:
                 "outcome": alert.get("outcome") in (*_OUTCOMES, None),
             }
         )
-    return _writable(alert)
+    return _writable(with_checked_evidence(alert))
+
+
+def with_checked_evidence(alert: Document) -> Document:
+    """Bad evidence must neither be acted on nor cost the alert, so it becomes null and `detail` says why."""
+    if alert.get("evidence") is None:
+        return alert
+    try:
+        return alert | {"evidence": checked(alert["evidence"])}
+    except BadRecord as cause:
+        detail = "; ".join(filter(None, [alert.get("detail"), f"evidence left out, since {cause}"]))
+        return alert | {"evidence": None, "detail": detail}
 
 
 def severity_of(alert: Mapping[str, Any]) -> str:

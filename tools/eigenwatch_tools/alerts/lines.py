@@ -1,7 +1,8 @@
 """One readable line for what all the nodes say of an incident."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
+from eigenwatch_tools.alerts.evidence import Sighting, describe_evidence, sighting_of
 from eigenwatch_tools.records import Document, severity_of
 
 MOST_NAMED = 3
@@ -9,8 +10,8 @@ _LEAST_SHARE = 0.05
 _OUTCOME_WORDS = {"ended": None, "accepted": "accepted as normal"}
 
 
-def incident_line(records: Sequence[Document]) -> str:
-    """`records` share an incident and a state."""
+def incident_line(records: Sequence[Document], sightings: Iterable[Sighting | None] | None = None) -> str:
+    """`records` share an incident and a state. A caller that keeps only some of them gives the `sightings` of all."""
     first = max(records, key=lambda record: record["share"])
     start, end = first["start_slot"], first["end_slot"]
     span = f"from slot {start}" if first["state"] == "firing" else f"slots {start}-{end - 1}"
@@ -24,7 +25,8 @@ def incident_line(records: Sequence[Document]) -> str:
         severity_of(first),
         _OUTCOME_WORDS.get(outcome, outcome),
     ]
-    return printable("  ".join(filter(None, [*words, first.get("detail"), _top_features(records)])))
+    evidence = describe_evidence(map(sighting_of, records) if sightings is None else sightings)
+    return printable("  ".join(filter(None, [*words, first.get("detail"), evidence, _top_features(records)])))
 
 
 def _top_features(records: Sequence[Document]) -> str:

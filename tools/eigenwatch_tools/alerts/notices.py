@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 
+from eigenwatch_tools.alerts.evidence import site_of
 from eigenwatch_tools.alerts.grouping import WAIT_SECONDS, RecordGrouper
 from eigenwatch_tools.alerts.lines import MOST_NAMED, incident_line
 from eigenwatch_tools.recent import Recent
@@ -22,11 +23,14 @@ def notice_of(records: Sequence[Document]) -> Document:
         "severity": severity_of(first),
         "summary": incident_line(records),
         "nodes_heard": len(records),
-        "other_nodes": [
-            {"node": other["node"], "share": other["share"], "features": other["features"][:MOST_NAMED]}
-            for other in others[:_MOST_OTHER_NODES]
-        ],
+        "other_nodes": [_brief(other) for other in others[:_MOST_OTHER_NODES]],
     }
+
+
+def _brief(record: Document) -> Document:
+    """Only a site has evidence of its own: nodes that share a trace would each repeat the first one's."""
+    brief = {"node": record["node"], "share": record["share"], "features": record["features"][:MOST_NAMED]}
+    return brief | {"evidence": record.get("evidence")} if site_of(record) else brief
 
 
 class Notices:

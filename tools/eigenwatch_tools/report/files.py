@@ -9,6 +9,7 @@ from typing import TextIO
 import orjson
 
 from eigenwatch.errors import InputError
+from eigenwatch_tools.records import with_checked_evidence
 from eigenwatch_tools.report.view import View, ViewBuilder
 
 
@@ -23,7 +24,7 @@ def read_view(out: Path) -> View:
             builder.add_window(orjson.loads(line))
     with _reading(out / "alerts.jsonl") as alerts:
         for line in alerts:
-            builder.add_alert(orjson.loads(line))
+            builder.add_alert(with_checked_evidence(orjson.loads(line)))
     return builder.view()
 
 
@@ -36,7 +37,7 @@ def _reading(path: Path) -> Iterator[TextIO]:
         raise InputError(f"{path}: {error.strerror}") from None
     except KeyError as error:
         raise InputError(f"{path}: the field {error} is missing") from None
-    except (ValueError, TypeError, csv.Error) as error:
+    except (ValueError, TypeError, AttributeError, csv.Error) as error:
         raise InputError(f"{path}: not as `eigenwatch run` writes it: {error}") from None
 
 

@@ -5,8 +5,10 @@ from collections.abc import Callable, Mapping
 from operator import attrgetter
 from typing import Any
 
+from eigenwatch_tools.alerts.evidence import Sighting, describe_evidence, sighting_of
 from eigenwatch_tools.recent import Recent
 from eigenwatch_tools.records import severity_of
+from eigenwatch_tools.report.sites import sites_view
 
 Record = Mapping[str, Any]
 
@@ -54,6 +56,7 @@ class _Incident:
         self._verdict = first
         self._start_time: str | None = None
         self._by_node: dict[str, Record] = {}
+        self._sightings: dict[str, Sighting] = {}  # of every node, whatever its share, so that the rates add up
 
     def add(self, record: Record) -> None:
         self.score = max(self.score, record.get("score") or 0.0)
@@ -64,6 +67,8 @@ class _Incident:
         if _is_resolved(record) >= _is_resolved(self._by_node.get(record["node"], record)):
             features = (record.get("features") or [])[:_MOST_FEATURES]
             self._by_node[record["node"]] = {**record, "features": features}
+        if (sighting := sighting_of(record)) and (_is_resolved(record) or record["node"] not in self._sightings):
+            self._sightings[record["node"]] = sighting
         if len(self._by_node) > _MOST_NODES:
             least = min(self._by_node.values(), key=lambda kept: (_is_resolved(kept), _share(kept)))
             del self._by_node[least["node"]]
@@ -79,6 +84,9 @@ class _Incident:
             "time": self._start_time,
             "shares": [(record["node"], _share(record)) for record in records],
             "features": sorted(features, key=_share, reverse=True)[:_MOST_FEATURES],
+            "evidence": describe_evidence(self._sightings.values()),
+            "sites": sites_view(records),
+            "sites_with_evidence": len({sighting.site for sighting in self._sightings.values()}),
         }
 
 

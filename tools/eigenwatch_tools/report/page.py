@@ -10,7 +10,17 @@ import orjson
 from eigenwatch_tools.report.view import View
 
 # In order of dependence. Together they define `render(root, view)`, which may be called again and again.
-_SCRIPTS = ("elements.js", "format.js", "timeline.js", "chart.js", "heat.js", "graph.js", "incidents.js", "render.js")
+_SCRIPTS = (
+    "elements.js",
+    "format.js",
+    "timeline.js",
+    "chart.js",
+    "heat.js",
+    "graph.js",
+    "evidence.js",
+    "incidents.js",
+    "render.js",
+)
 
 
 def render_page(view: View, starter: str = "report.js") -> str:

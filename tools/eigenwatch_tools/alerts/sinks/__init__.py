@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from eigenwatch._config.options import given_options
-from eigenwatch_tools.alerts.sinks import alertmanager, syslog, webhook
+from eigenwatch_tools.alerts.sinks import alertmanager, program, syslog, webhook
 from eigenwatch_tools.alerts.sinks._base import Sink
 
 # By the name of the option that gives the address. The terminal's sinks are not here, since one is always on.
@@ -12,6 +12,7 @@ SINKS: dict[str, type[Sink]] = {
     "webhook": webhook.Webhook,
     "syslog": syslog.Syslog,
     "alertmanager": alertmanager.Alertmanager,
+    "exec": program.Program,
 }
 SINK_OPTIONS = {name: option for sink in SINKS.values() for name, option in sink.options.items()}
 

@@ -5,7 +5,7 @@ import logging
 import os
 import random
 import ssl
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
 from typing import ClassVar
 
 from eigenwatch._config.options import Option
@@ -55,8 +55,7 @@ class Sink:
 
 async def retry(destination: str, attempt: Callable[[], Awaitable[None]]) -> None:
     """Repeat the attempt until it succeeds."""
-    pause, failures = _FIRST_PAUSE, 0
-    while True:
+    for failures, pause in enumerate(pauses()):
         try:
             async with asyncio.timeout(_ATTEMPT_SECONDS):
                 await attempt()
@@ -67,8 +66,14 @@ async def retry(destination: str, attempt: Callable[[], Awaitable[None]]) -> Non
             if failures:
                 log.warning("%s is taking alerts again", destination)
             return
-        failures += 1
-        await asyncio.sleep(pause * random.uniform(0.5, 1))
+        await asyncio.sleep(pause)
+
+
+def pauses() -> Iterator[float]:
+    """The seconds to wait after each failure in a row. They never run out."""
+    pause = _FIRST_PAUSE
+    while True:
+        yield pause * random.uniform(0.5, 1)
         pause = min(2 * pause, _LONGEST_PAUSE)
 
 

@@ -15,6 +15,7 @@ from yarl import URL
 
 from eigenwatch._config.options import Option, whole
 from eigenwatch._wire.results import rfc3339
+from eigenwatch_tools.alerts.evidence import Sighting, describe_evidence, sighting_of, victim_of
 from eigenwatch_tools.alerts.lines import MOST_NAMED, incident_line, printable
 from eigenwatch_tools.alerts.sinks._base import retry
 from eigenwatch_tools.alerts.sinks._http import HttpSink, parse_url
@@ -36,12 +37,15 @@ class _Incident:
     resolved: bool = False
     announced: float | None = None  # when Alertmanager first took it
     records: list[Document] = field(default_factory=list)  # those whose features have the largest shares
+    sightings: dict[str | None, Sighting] = field(default_factory=dict)  # by site, whatever its share
 
     def add(self, alert: Document) -> None:
         if alert["state"] == "resolved" and not self.resolved:
-            self.resolved, self.records = True, []
+            self.resolved, self.records, self.sightings = True, [], {}
+        if sighting := sighting_of(alert):
+            self.sightings[sighting.site] = sighting
         others = [record for record in self.records if record["node"] != alert["node"]]
-        brief = alert | {"features": alert["features"][:MOST_NAMED]}
+        brief = alert | {"features": alert["features"][:MOST_NAMED], "evidence": None}
         self.records = sorted([*others, brief], key=_largest_share, reverse=True)[:MOST_NAMED]
 
 
@@ -113,7 +117,7 @@ class Alertmanager(HttpSink):
             incident.announced = incident.announced or now
 
     def _alert(self, incident: _Incident, now: float) -> Document:
-        first = incident.records[0]
+        first, sightings = incident.records[0], incident.sightings.values()
         labels = {
             "alertname": "EigenwatchIncident",
             "cluster": self._cluster,
@@ -122,7 +126,9 @@ class Alertmanager(HttpSink):
             "severity": incident.severity,
         }
         annotations = {
-            "summary": incident_line(incident.records),
+            "summary": incident_line(incident.records, sightings),
+            "evidence": describe_evidence(sightings),
+            "victim": victim_of(sightings),
             "node": first["node"] if first["share"] else None,
             "feature": first["features"][0]["name"] if _largest_share(first) else None,
             "trace_time": first["time"],

@@ -12,6 +12,7 @@ from typing import ClassVar
 
 from eigenwatch._config.options import Option
 from eigenwatch._wire.results import rfc3339
+from eigenwatch_tools.alerts.evidence import sighting_of, victim_of
 from eigenwatch_tools.alerts.lines import incident_line, printable
 from eigenwatch_tools.alerts.sinks._base import Sink, retry
 from eigenwatch_tools.records import Document, severity_of
@@ -33,6 +34,8 @@ def message(alert: Document, cluster: str) -> bytes:
         name: alert[name] for name in ("id", "incident", "node", "kind", "score", "share", "time")
     }
     fields |= {"severity": severity_of(alert), "outcome": alert.get("outcome")}
+    if sighting := sighting_of(alert):
+        fields |= {"vector": sighting.vector, "victim": victim_of([sighting])}
     data = " ".join(f'{name}="{_escaped(str(value))}"' for name, value in fields.items() if value is not None)
     host = re.sub(r"[^!-~]", "", socket.gethostname())[:255] or "-"
     priority = 8 * _FACILITY + _SEVERITIES[severity_of(alert) if alert["state"] == "firing" else "resolved"]

@@ -28,6 +28,10 @@ function formatBytes(bytes) {
   return formatInUnits(bytes, [[1e9, "GB"], [1e6, "MB"], [1e3, "kB"], [1, "B"]]);
 }
 
+function formatBitRate(bits) {
+  return formatInUnits(bits, [[1e12, "Tbit/s"], [1e9, "Gbit/s"], [1e6, "Mbit/s"], [1e3, "kbit/s"], [1, "bit/s"]]);
+}
+
 function formatDuration(seconds) {
   return formatInUnits(seconds, [[86400, "d"], [3600, "h"], [60, "min"], [1, "s"], [1e-3, "ms"]]);
 }

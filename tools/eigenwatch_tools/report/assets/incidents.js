@@ -1,4 +1,4 @@
-// One incident: a line that opens to the features with the largest shares.
+// One incident: a line that opens to its evidence and the features with the largest shares.
 
 const MEANING_OF_KIND = new Map([
   ["residual", "Unusual slots."],
@@ -24,7 +24,7 @@ function drawIncidentLine(incident, timeline, click) {
       html("span", { class: `severity ${incident.severity}` }, incident.severity),
       html("span", {}, time || `slot ${formatNumber(start)}`),
       html("span", { class: firing ? "firing" : "hint" }, firing ? "firing" : timeline.length(start, end)),
-      html("span", { class: "leaders" }, remarkable && html("span", { class: "outcome" }, incident.outcome), leaders.join(", ")),
+      html("span", { class: "leaders" }, remarkable && html("span", { class: "outcome" }, incident.outcome), incident.evidence || leaders.join(", ")),
       html("b", { title: "score" }, formatNumber(incident.score))));
 }
 
@@ -32,6 +32,7 @@ function drawIncidentLine(incident, timeline, click) {
 function drawIncidentBody(incident) {
   const sentences = [MEANING_OF_KIND.get(incident.kind), MEANING_OF_OUTCOME.get(incident.outcome), describeVerdict(incident)];
   return [
+    drawEvidence(incident),
     html("p", { class: "hint" }, sentences.filter(Boolean).join(" ")),
     incident.features.length > 0 && drawFeatures(incident.features),
   ];

@@ -47,6 +47,7 @@ function render(root, view, drawTop = drawRunTop) {
   document.title = `eigenwatch · ${view.trace.join(", ")}`;
   root.replaceChildren(
     ...drawTop(view, timeline),
+    ...drawEvidenceBanner(pressing(view), timeline, reveal),
     ...drawCharts(view, timeline, root.clientWidth, reveal),
     html("div", { class: "columns wide-left" }, drawIncidents(view, list, reorder), graph),
     drawSettings(view.settings),
@@ -54,6 +55,13 @@ function render(root, view, drawTop = drawRunTop) {
   focus(chosen.incident);
   list.scrollTop = scrolled;
   [...list.children].find((line) => line.dataset.incident === atKeyboard)?.firstChild.focus({ preventScroll: true });
+}
+
+// A live page's open incidents, or all of a report's: the critical ones first, and then by score.
+function pressing(view) {
+  const isCritical = (incident) => incident.severity === "critical";
+  return view.incidents.filter(({ state }) => !view.live || state === "firing")
+    .sort((one, other) => isCritical(other) - isCritical(one) || ORDERS.score(one, other));
 }
 
 function drawRunTop(view, timeline) {
