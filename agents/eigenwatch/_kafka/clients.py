@@ -147,9 +147,9 @@ async def admin(broker: Broker) -> AsyncIterator[AIOKafkaAdminClient]:
 
 
 @asynccontextmanager
-async def producer(broker: Broker, topics: Iterable[str] = ()) -> AsyncIterator[AIOKafkaProducer]:
+async def producer(broker: Broker, topics: Iterable[str] = (), **options: Any) -> AsyncIterator[AIOKafkaProducer]:
     """Idempotent, so it keeps order and retries through an outage. It must be allowed to write `topics`."""
-    client = AIOKafkaProducer(**broker.client_options(), enable_idempotence=True, max_request_size=1_048_576)
+    client = AIOKafkaProducer(**broker.client_options(), enable_idempotence=True, max_request_size=1_048_576, **options)
     with _explaining_denials(broker, "write"):
         async with _opened(broker, client):
             await _require(client, "Write", topics := list(topics))

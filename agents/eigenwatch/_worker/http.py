@@ -5,7 +5,7 @@ import errno
 import logging
 import re
 import time
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 
 from aiohttp import web
@@ -58,33 +58,52 @@ async def serving(cluster: Cluster, nodes: Sequence[Node], address: tuple[str, i
     """With no address it takes the usual one, or a free port where another worker has that."""
     # Waiting out a silent node takes a little over one timeout, and is no fault of this worker.
     health = Health(nodes, timeout_seconds=2 * cluster.settings.node_timeout)
+    watcher = asyncio.ensure_future(health.watch())
+    try:
+        async with endpoints(
+            lambda: _fault("no progress", health.stuck(time.monotonic())),
+            lambda: _fault("waiting for a roll call to end", health.waiting()),
+            lambda: exposition(cluster, [node.status for node in nodes]),
+            address,
+        ):
+            yield
+    finally:
+        watcher.cancel()
+
+
+@asynccontextmanager
+async def endpoints(
+    unhealthy: Callable[[], str],
+    unready: Callable[[], str],
+    measured: Callable[[], bytes],
+    address: tuple[str, int] | None,
+    usual: tuple[str, int] = USUAL_ADDRESS,
+) -> AsyncIterator[None]:
+    """The first two give what is wrong, or an empty text."""
 
     async def healthz(_: web.Request) -> web.Response:
-        return _verdict(health.stuck(time.monotonic()), "no progress")
+        return _verdict(unhealthy())
 
     async def readyz(_: web.Request) -> web.Response:
-        return _verdict(health.waiting(), "waiting for a roll call to end")
+        return _verdict(unready())
 
     async def metrics(_: web.Request) -> web.Response:
-        body = exposition(cluster, [node.status for node in nodes])
-        return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE})
+        return web.Response(body=measured(), headers={"Content-Type": CONTENT_TYPE})
 
     app = web.Application()
     app.add_routes([web.get("/healthz", healthz), web.get("/readyz", readyz), web.get("/metrics", metrics)])
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
     await runner.setup()
-    watcher = asyncio.ensure_future(health.watch())
     try:
-        await _listen(runner, address)
+        await _listen(runner, address, usual)
         log.info("health and metrics are at http://%s:%d", *runner.addresses[0][:2])
         yield
     finally:
-        watcher.cancel()
         await runner.cleanup()
 
 
-async def _listen(runner: web.AppRunner, address: tuple[str, int] | None) -> None:
-    host, port = address or USUAL_ADDRESS
+async def _listen(runner: web.AppRunner, address: tuple[str, int] | None, usual: tuple[str, int]) -> None:
+    host, port = address or usual
     try:
         await web.TCPSite(runner, host, port).start()
     except OSError as error:
@@ -93,5 +112,9 @@ async def _listen(runner: web.AppRunner, address: tuple[str, int] | None) -> Non
         await web.TCPSite(runner, host, 0).start()
 
 
-def _verdict(faulty: list[str], fault: str) -> web.Response:
-    return web.Response(status=503, text=f"{fault}: {', '.join(faulty)}\n") if faulty else web.Response(text="ok\n")
+def _fault(fault: str, nodes: list[str]) -> str:
+    return f"{fault}: {', '.join(nodes)}" if nodes else ""
+
+
+def _verdict(fault: str) -> web.Response:
+    return web.Response(status=503, text=f"{fault}\n") if fault else web.Response(text="ok\n")

@@ -67,6 +67,13 @@ def _runs(
     yield from counter.finish(name)
 
 
+def read_packets(sources: Sequence[Source], meter: PacketMeter, note: Note) -> Iterator[tuple[str, Packets]]:
+    """Blocks of packets, each with its file's name, for a caller that keeps time itself."""
+    if len(sources) > 1:
+        return merge(_captures(sources, meter, note), note)
+    return ((sources[0].name, packets) for packets in _packets(sources[0], meter, note, must_hold_ip=True))
+
+
 def _single(source: Source, meter: PacketMeter, note: Note) -> Iterator[tuple[str, Packets | int]]:
     blocks = _packets(source, meter, note, must_hold_ip=True)
     for arrival in with_clock(blocks) if source.size is None else blocks:

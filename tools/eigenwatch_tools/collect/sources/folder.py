@@ -1,0 +1,173 @@
+"""A folder of rotating captures. Its files are read in order, and the newest is followed as it grows."""
+
+import os
+import time
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import closing, suppress
+from dataclasses import fields
+from pathlib import Path
+
+from eigenwatch.errors import InputError
+from eigenwatch_tools.collect.model import Kind, Reading, Request, Site
+from eigenwatch_tools.collect.sources.pipe import with_ticks
+from eigenwatch_tools.collect.sources.rotation import File, Rotation
+from eigenwatch_tools.collect.sources.whole_slots import WholeSlots
+from eigenwatch_tools.collect.sources.writer_clock import WriterClock
+from eigenwatch_tools.traces.grid import NANOSECONDS
+from eigenwatch_tools.traces.packets import FORMAT
+from eigenwatch_tools.traces.packets.frames import Frames
+from eigenwatch_tools.traces.packets.reader import CONTAINERS
+from eigenwatch_tools.traces.source import CutOffError, Source
+
+_POLL_SECONDS = 0.1
+_LISTING_SHARE = 0.1  # of the time, at most, goes into listing a large folder
+_BLOCK_BYTES = 1 << 19
+_HEAD_BYTES = 512
+_WRONG_CLOCK_NS = 60 * NANOSECONDS
+
+
+def _first_time(source: Source) -> int | None:
+    with suppress(CutOffError), closing(source.preview_all()) as blocks:
+        if len(magic := source.peek(4)) < 4:
+            return None
+        if magic not in CONTAINERS:
+            raise InputError(f"{source.name}: it is not {FORMAT.description}")
+        for frames in CONTAINERS[magic](source, blocks):
+            if (ahead := frames.times[0] - time.time_ns()) > _WRONG_CLOCK_NS:  # it would stay the newest file
+                raise InputError(f"{source.name}: its first packet is {ahead / NANOSECONDS:,.0f} s in the future")
+            return int(frames.times[0])
+    return None
+
+
+def _last(frames: Frames, count: int) -> Frames:
+    return Frames(frames.data, *(getattr(frames, one.name)[-count:] for one in fields(Frames)[1:]))
+
+
+class _Follower:
+    def __init__(self, folder: Path, site: Site) -> None:
+        self._site = site
+        self._rotation = Rotation(folder, _first_time, self._refuse)
+        self._slots, self._clock = WholeSlots(site), WriterClock(site.note)
+        self._is_live = False  # a file has been seen to grow
+        self._at_end = False  # all that has been written has been read
+        self._stopped = False
+        self._upcoming: deque[File] = deque()
+        self._start = -1  # of the file that is being read
+        self._next_listing = 0.0
+
+    def read(self) -> Reading:
+        try:
+            yield from self._read_all()
+        finally:
+            self._stopped = True
+
+    def _read_all(self) -> Reading:
+        self._list()
+        resume = self._site.resume * self._slots.slot_ns
+        while len(self._upcoming) > 1 and self._upcoming[1].start <= resume:
+            self._upcoming.popleft()
+        if not self._upcoming:
+            self._site.note("there is no capture with a packet in the folder yet")
+        while True:
+            if not self._upcoming:
+                yield from self._idle()
+                time.sleep(_POLL_SECONDS)
+                self._list()
+                continue
+            file = self._upcoming.popleft()
+            if not self._rotation.still_holds(file):
+                self._upcoming = deque(one for one in self._rotation.files() if one.start >= file.start)
+                continue
+            self._start = file.start
+            try:
+                yield from self._read_file(file)
+            except OSError as error:
+                self._refuse(InputError(f"{file.path}: {error.strerror}"))
+            except InputError as error:
+                self._refuse(error)
+                yield from self._slots.end()  # what followed the damage is unknown, not quiet
+
+    def _read_file(self, file: File) -> Reading:
+        for frames in self._finished(file) if file.compressed else self._growing(file):
+            if frames is None:
+                yield from self._idle()
+                continue
+            if self._is_live:
+                self._clock.saw(frames.times)
+            yield from self._slots.add(str(file.path), self._slots.decode(frames))
+            yield None
+
+    def _finished(self, file: File) -> Iterator[Frames | None]:
+        """A compressed file that is cut off may still be being written. It is read again when it has grown."""
+        given = 0
+        while True:
+            source, seen = Source(str(file.path)), 0
+            try:
+                for frames in CONTAINERS[source.peek(4)](source, source.blocks()):
+                    if (seen := seen + len(frames)) > given:
+                        yield _last(frames, seen - given)
+                        given = seen
+                return
+            except CutOffError:
+                while not self._list() and file.path.stat().st_size == source.size:
+                    yield None
+                    time.sleep(_POLL_SECONDS)
+                if file.path.stat().st_size == source.size:
+                    raise
+
+    def _growing(self, file: File) -> Iterator[Frames | None]:
+        """None while there is nothing more to read. A container's parser pulls its blocks, so it waits in a thread."""
+        source = Source(str(file.path))
+        if (read_frames := CONTAINERS.get(source.peek(4))) is None:
+            raise InputError(f"{file.path}: it was overwritten before it was read")
+        with suppress(CutOffError):  # as it is when its writer was killed
+            yield from with_ticks(read_frames(source, self._blocks(file)))
+
+    def _blocks(self, file: File) -> Iterator[bytes]:
+        """The file is finished once a later one has a packet."""
+        with file.path.open("rb", buffering=0) as stored:
+            head, waited = b"", False
+            while not self._stopped:
+                finished = bool(self._upcoming)  # before the read, which must get all that was written until then
+                block = stored.read(_BLOCK_BYTES)
+                if os.pread(stored.fileno(), len(head), 0) != head:
+                    return  # its name is in use again, and the listing will find it as a new file
+                self._at_end = not block
+                if block:
+                    head += block[: _HEAD_BYTES - len(head)]
+                    self._is_live |= waited
+                    yield block
+                elif finished:
+                    return
+                elif not self._list():
+                    waited = True
+                    time.sleep(_POLL_SECONDS)
+
+    def _idle(self) -> Reading:
+        if self._at_end and not self._upcoming:
+            yield from self._slots.advance(self._clock.complete_before())
+        yield None
+
+    def _list(self) -> bool:
+        """Whether there is a later file."""
+        if not self._upcoming and (began := time.monotonic()) >= self._next_listing:
+            files, latest = self._rotation.files(), time.time_ns() + _WRONG_CLOCK_NS
+            after = self._start if self._start <= latest else latest - 2 * _WRONG_CLOCK_NS  # the clock was set back
+            self._upcoming.extend(file for file in files if after < file.start <= latest)
+            self._next_listing = began + min((time.monotonic() - began) / _LISTING_SHARE, 1.0)
+        return bool(self._upcoming)
+
+    def _refuse(self, error: InputError) -> None:
+        self._site.counters.bad_files += 1
+        self._site.note(f"{error}; it is skipped from there on")
+
+
+def _read(request: Request, sites: Sequence[Site]) -> Reading:
+    if len(request.paths) > 1:
+        raise InputError("a folder is followed as it grows, so it must be the only SOURCE")
+    (site,) = sites
+    return _Follower(Path(request.paths[0]), site).read()
+
+
+KIND = Kind("a folder of captures", lambda request: any(path and Path(path).is_dir() for path in request.paths), _read)
