@@ -247,6 +247,7 @@ def test_nodes_that_share_a_trace_show_their_evidence_once(tmp_path):
 
 def test_a_browser_shows_what_each_site_saw_as_text(tmp_path):
     records = [seen("a", 5000), seen(MARKUP, 200, vector=MARKUP), alert("b") | {"evidence": {"vector": 5}}]
+    records = [record | {"start_slot": 1_705_320_713, "end_slot": 1_705_320_743} for record in records]
     page = Drawn(write_report(write_run(tmp_path, alerts=records)))
     words = "UDP from port 123 to 198.51.100.7, 5,000 packets a second (usually 10), entering at a; "
     words += f"{MARKUP} to 198.51.100.7, 200 packets a second (usually 10), entering at {MARKUP}"
@@ -255,6 +256,7 @@ def test_a_browser_shows_what_each_site_saw_as_text(tmp_path):
     assert {"5,000 packets/s (usually 10) · 20 Mbit/s", "2001:db8::/48", "25%", "udp 123", "99%"} <= set(page.texts)
     assert "Destination ports" not in page.texts
     assert "evidence left out" in page.main
+    assert "Slots 1,705,320,713 to 1,705,320,742" in page.main  # as a live cluster numbers them
     assert not page.classes("img")
 
 

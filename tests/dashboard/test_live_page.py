@@ -38,6 +38,17 @@ def feed(cluster, data, start, stop):
         cluster.send(f"features.{node}", {"schema": 1, "slot": start, "values": values})
 
 
+def site_alert(state):
+    evidence = {"vector": TAG, "packets_per_second": 900, "bits_per_second": 8000, "usual_packets_per_second": 20}
+    return {
+        **{"id": f"hit/{state}", "incident": "hit", "node": "n0", "kind": "residual", "state": state, "time": None},
+        **{"start_slot": 790, "end_slot": None if state == "firing" else 795, "score": 9, "share": 1},
+        "schema": 1,
+        "features": [{"name": "n0/udp", "share": 1, "observed": 900, "expected": 20}],
+        "evidence": evidence | {"destinations": [{"address": "198.51.100.7", "share": 1}]},
+    }
+
+
 def test_an_operator_watches_a_cluster_through_floods_and_outages(broker, browser, tmp_path):
     data = traffic(slots=800)
     data[600:620, 4] += 60
@@ -70,6 +81,13 @@ def test_an_operator_watches_a_cluster_through_floods_and_outages(broker, browse
 
         report = json.loads(eigenwatch("status", "--config", cluster.config, "--json").stdout)
         assert (report["states"], report["warm_up"]) == ({"judging": 3}, 1)
+
+        cluster.send("alerts.n0", site_alert("firing"))
+        words = f"{TAG} to 198.51.100.7, 900 packets a second (usually 20), entering at n0"
+        wait_until(lambda: browser.texts(".banner .sentence") == [words])
+        cluster.send("alerts.n0", site_alert("resolved"))
+        wait_until(lambda: not browser.texts(".banner"))
+        assert words in browser.texts(".leaders")
 
         worker.kill()
         os.kill(broker.pid, signal.SIGSTOP)

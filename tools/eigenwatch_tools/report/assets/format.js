@@ -6,7 +6,8 @@ function formatNumber(value) {
   if (value === null || value === undefined) return ABSENT;
   const size = Math.abs(value);
   if (size === Number.MAX_VALUE) return "∞";
-  if (size >= 1e9 || (size > 0 && size < 1e-3)) return value.toExponential(1);
+  // On a live cluster, slots are numbered from the epoch and must be shown in full.
+  if (size >= (Number.isInteger(value) ? 1e15 : 1e9) || (size > 0 && size < 1e-3)) return value.toExponential(1);
   return value.toLocaleString("en", size >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
 }
 

@@ -3,11 +3,11 @@
 const HEAT_ROW = 14;
 const HEAT_SHADES = 12;
 const HOTTEST = 10; // standard deviations
-const LONGEST_NAME = 22;
+const longestName = () => (innerWidth > 948 ? 36 : 22); // A site's features have long names that differ at the end.
 
 // The left margin that has room for the features' names.
 function marginFor({ rows }) {
-  return Math.max(MARGIN.left, ...rows.map((row) => 12 + 7 * Math.min(LONGEST_NAME, row.name.length)));
+  return Math.max(MARGIN.left, ...rows.map((row) => 12 + 7 * Math.min(longestName(), row.name.length)));
 }
 
 function shadeOf(value) {
@@ -31,7 +31,7 @@ function drawHeatMap({ columns, rows }, featureCount, timeline, width, left) {
     return svg("path", { class: side, d, opacity: shade / HEAT_SHADES });
   });
   const names = rows.map((row, index) =>
-    svg("text", { x: left - 8, y: top(index) + HEAT_ROW - 4, "text-anchor": "end" }, shorten(row.name, LONGEST_NAME)));
+    svg("text", { x: left - 8, y: top(index) + HEAT_ROW - 4, "text-anchor": "end" }, shorten(row.name, longestName())));
   chart.add(svg("g", { class: "heat" }, paths, names));
 
   const text = svg("text", { x: chart.right, y: MARGIN.top - 6, "text-anchor": "end" });
