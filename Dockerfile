@@ -23,7 +23,11 @@ COPY --from=build /opt/eigenwatch /opt/eigenwatch
 COPY deploy/eigenwatch-source /usr/local/bin/
 # A new volume takes its owner from the folder that it covers.
 RUN useradd --uid 10001 --no-create-home --home-dir /tmp eigenwatch \
-    && install --directory --owner 10001 /cluster
+    && install --directory --owner 10001 /cluster /state
+# A user other than root loses the container's NET_RAW at its first exec, unless the program has it as a file capability.
+# This copy of setpriv has, and passes it on to `collect`. The bytes are what `setcap cap_net_raw=ep` writes.
+RUN cp /usr/bin/setpriv /usr/local/bin/setpriv-net-raw \
+    && python -c 'import os, struct; os.setxattr("/usr/local/bin/setpriv-net-raw", "security.capability", struct.pack("<5I", 0x2000001, 1 << 13, 0, 0, 0))'
 ENV PATH=/opt/eigenwatch/bin:$PATH PYTHONUNBUFFERED=1
 USER 10001
 WORKDIR /tmp

@@ -24,6 +24,7 @@ x-variables: &variables
   EIGENWATCH_LOG_FORMAT:
 
 x-source: &source
+  SITES:
   FEATURES:
   TRACE: ${TRACE:+/input/trace}
   TRACE_NAME: ${TRACE:-}
@@ -111,15 +112,15 @@ services:
 
   worker-0:
     <<: *worker
-    environment: {<<: *variables, EIGENWATCH_SHARD: 0/3}
+    environment: {<<: *variables, EIGENWATCH_SHARD: "0/${WORKER_COUNT:-3}"}
 
   worker-1:
     <<: *worker
-    environment: {<<: *variables, EIGENWATCH_SHARD: 1/3}
+    environment: {<<: *variables, EIGENWATCH_SHARD: "1/${WORKER_COUNT:-3}"}
 
   worker-2:
     <<: *worker
-    environment: {<<: *variables, EIGENWATCH_SHARD: 2/3}
+    environment: {<<: *variables, EIGENWATCH_SHARD: "2/${WORKER_COUNT:-3}"}
 
   replay:
     <<: *eigenwatch
@@ -147,6 +148,23 @@ services:
     ports: ["127.0.0.1:8080:8080"]
     healthcheck:
       test: python -c "import urllib.request as r; r.urlopen('http://127.0.0.1:8080/healthz')"
+      interval: 10s
+      start_period: 1m
+
+  # Watches one of the host's interfaces, as the site SITE.
+  collector:
+    <<: *eigenwatch
+    profiles: [collect]
+    network_mode: host
+    cap_add: [NET_RAW]
+    init: false # with no-new-privileges, only the container's first program can take up the capability
+    entrypoint: [setpriv-net-raw, --inh-caps=+net_raw, --ambient-caps=+net_raw, eigenwatch]
+    command: [collect, --node, "${SITE:-${SITES:-}}", --interface, "${INTERFACE:-eth0}", --broker, "127.0.0.1:9092"]
+    volumes: ["cluster:/cluster:ro", "collector:/state"]
+    environment: {<<: *variables, EIGENWATCH_STATE: /state, EIGENWATCH_SPOOL_SIZE: "${EIGENWATCH_SPOOL_SIZE:-100MB}"}
+    mem_limit: 512m
+    healthcheck:
+      test: python -c "import urllib.request as r; r.urlopen('http://127.0.0.1:9465/readyz')"
       interval: 10s
       start_period: 1m
 
@@ -202,6 +220,7 @@ services:
 volumes:
   kafka:
   cluster:
+  collector:
   trace-check:
     driver: local
     driver_opts: {type: bind, o: bind, device: "${TRACE:-/dev/null}"}

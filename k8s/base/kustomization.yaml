@@ -14,6 +14,7 @@ configMapGenerator:
       - EIGENWATCH_CONFIG=/cluster/cluster.toml
       - EIGENWATCH_LOG_FORMAT=json
       - EIGENWATCH_SPEED=1
+      - INTERFACE=eth0 # for components/collect, where a default would override the overlay's value
 
 patches:
   - path: every-pod.yaml

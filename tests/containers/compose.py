@@ -19,7 +19,10 @@ WORKERS = ("worker-0", "worker-1", "worker-2")
 OWN_FEED = {"FEATURES": "f0,f1,f2,f3,f4,f5", "EIGENWATCH_NODES": "3", "EIGENWATCH_TRAIN": "200"}
 FLOOD = slice(400, 420)
 
-_USERS_VARIABLES = ("EIGENWATCH_", "COMPOSE_FILE", "COMPOSE_PROFILES", "COMPOSE_ENV", "FEATURES", "TRACE", "WORKER_")
+_USERS_VARIABLES = (
+    *("COMPOSE_FILE", "COMPOSE_PROFILES", "COMPOSE_ENV"),
+    *("EIGENWATCH_", "FEATURES", "INTERFACE", "SITE", "TRACE", "WORKER_"),
+)
 # The worker is the one child of the container's init process.
 _KILL_WORKER = 'kill -9 "$(grep -ls "^PPid:.1$" /proc/[0-9]*/status | cut -d/ -f3)"'
 

@@ -79,7 +79,7 @@ def namespace(context, purpose):
         made.kubectl("delete", "namespace", made.name, "--wait=false")
 
 
-def overlay(name, folder, place, image, settings, workers, trace=None, hold_replay=False):
+def overlay(name, folder, place, image, settings, workers, trace=None, hold_replay=False, collect=False):
     """A copy of an overlay with a user's edits. `trace` is a ConfigMap that stands for the claim of a trace."""
     copy = shutil.copytree(MANIFESTS, folder / "k8s")
     edited = copy / "overlays" / name
@@ -92,6 +92,8 @@ def overlay(name, folder, place, image, settings, workers, trace=None, hold_repl
         kustomization["replicas"][0]["count"] = workers
         if trace:
             kustomization["components"] = ["../../components/trace"]
+        if collect:
+            kustomization["components"] = ["../../components/collect"]
         if hold_replay:
             suspend = json.dumps([{"op": "add", "path": "/spec/suspend", "value": True}])
             kustomization["patches"] = [{"patch": suspend, "target": {"name": "eigenwatch-replay"}}]

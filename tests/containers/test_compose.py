@@ -8,13 +8,16 @@ import time
 import numpy as np
 import pytest
 
+from live import LiveCluster
 from support import wait_until
 from traces.building import connection
 
 from .compose import FLOOD, OWN_FEED, WORKERS, Stack, eventually, flooded, live_page
+from .privileges import ONLY_NET_RAW, privileges
 
 pytestmark = pytest.mark.usefixtures("engine", "image")
 
+_CONFIG = "/cluster/cluster.toml"
 _QUICKLY = {"EIGENWATCH_NODES": "3", "EIGENWATCH_SPEED": "max"}
 
 
@@ -87,6 +90,21 @@ def test_an_incident_in_your_own_feed_outlasts_a_killed_worker_and_a_restart(eng
             for worker in WORKERS:
                 assert stack.lines(worker, "judging")
                 assert not stack.lines(worker, "learning")
+
+
+def test_the_collector_feeds_a_site_with_only_net_raw_and_keeps_its_state(engine, tmp_path):
+    site = {"SITES": "here", "INTERFACE": "lo", "WORKER_COUNT": "1", "COMPOSE_PROFILES": "collect"}
+    with Stack(engine, **site) as stack:
+        stack.run("up", "--detach", "worker-0", "collector")
+        (tmp_path / "cluster.toml").write_text(stack.run("exec", "-T", "collector", "cat", _CONFIG).stdout)
+        with LiveCluster("127.0.0.1:9092", tmp_path) as cluster:
+            wait_until(lambda: cluster.end_offset("features.here") >= 2)
+            wait_until(lambda: cluster.statuses().get("here", {}).get("state") == "learning")
+        assert privileges(stack.run("exec", "-T", "collector", "cat", "/proc/1/status").stdout) == ONLY_NET_RAW
+        stack.run("stop", "collector")
+        assert stack.exit_code("collector") == 0
+        kept = stack.run("run", "--rm", "--no-deps", "-T", "--entrypoint", "ls", "collector", "/state/eigenwatch.here")
+        assert {"spool.sqlite", "usual.npz"} <= set(kept.stdout.split())
 
 
 def test_a_mounted_kyoto_day_keeps_its_date(engine, tmp_path):

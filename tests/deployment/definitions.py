@@ -58,11 +58,13 @@ def compose(shell):
     return containers
 
 
-def render(overlay, folder, workers):
+def render(overlay, folder, workers, component=None, settings=""):
     """An overlay's objects, after a user has set the count of workers in a copy of it."""
     place = shutil.copytree(CHECKOUT / "k8s", folder / "k8s") / "overlays" / overlay
+    (place / "settings.env").write_text((place / "settings.env").read_text() + settings)
     kustomization = place / "kustomization.yaml"
-    kustomization.write_text(kustomization.read_text().replace("count: 3", f"count: {workers}"))
+    added = f"components: [../../components/{component}]\n" if component else ""
+    kustomization.write_text(kustomization.read_text().replace("count: 3", f"count: {workers}") + added)
     return list(yaml.safe_load_all(subprocess.check_output(["kubectl", "kustomize", place], text=True)))
 
 

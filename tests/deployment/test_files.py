@@ -25,6 +25,12 @@ def rendered(tmp_path_factory):
     return {overlay: render(overlay, tmp_path_factory.mktemp(overlay), workers=5) for overlay in OVERLAYS}
 
 
+@pytest.fixture(scope="module")
+def collecting(tmp_path_factory):
+    program("kubectl")
+    return render("strimzi", tmp_path_factory.mktemp("collecting"), workers=3, component="collect")
+
+
 def passes_until_broken(validator, path, right, wrong, complaint):
     def check():
         return subprocess.run([*validator, path], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
@@ -52,9 +58,10 @@ def test_compose_file(tmp_path):
     passes_until_broken(validator, copied("docker-compose.yml", tmp_path), "start_period", "warm_up", "warm_up")
 
 
-def test_manifests(rendered, tmp_path):
+def test_manifests(rendered, collecting, tmp_path):
     # Strimzi's schema is not at hand, and the overlays share most objects.
-    texts = {yaml.safe_dump(item) for items in rendered.values() for item in items if item["kind"] != "KafkaUser"}
+    everything = [*(item for items in rendered.values() for item in items), *collecting]
+    texts = {yaml.safe_dump(item) for item in everything if item["kind"] != "KafkaUser"}
     (path := tmp_path / "all.yaml").write_text("---\n".join(sorted(texts)))
     passes_until_broken([BIN / "kubernetes-validate", "--strict"], path, "runAsNonRoot", "runAsNobody", "runAsNobody")
 
@@ -119,6 +126,41 @@ def test_every_selector_finds_a_pod(rendered, overlay):
     for item in rendered[overlay]:
         if selector := item.get("spec", {}).get("selector") or item.get("spec", {}).get("podSelector"):
             assert any(selector.get("matchLabels", selector).items() <= pod.items() for pod in pods), item
+
+
+@pytest.mark.parametrize(("component", "name"), [("collect", "INTERFACE"), ("trace", "TRACE")])
+def test_an_overlays_setting_beats_a_components_default(tmp_path, component, name):
+    program("kubectl")
+    objects = render("external", tmp_path, workers=3, component=component, settings=f"{name}=mine\n")
+    assert [item["data"][name] for item in objects if item["kind"] == "ConfigMap"] == ["mine"]
+
+
+def test_a_collectors_pod_differs_from_a_workers_only_in_what_capturing_needs(collecting):
+    pods = {item["metadata"]["name"]: item["spec"]["template"]["spec"] for item in workloads(collecting)}
+    collector, worker = pods["eigenwatch-collector"], pods["eigenwatch-worker"]
+    for key in "securityContext", "automountServiceAccountToken", "enableServiceLinks", "initContainers":
+        assert collector[key] == worker[key]
+    assert [volume for volume in worker["volumes"] if volume not in collector["volumes"]] == []
+    ((main,), (workers_main,)) = collector["containers"], worker["containers"]
+    assert (main["image"], main["envFrom"]) == (IMAGE, workers_main["envFrom"])
+    assert main["securityContext"]["capabilities"].pop("add") == ["NET_RAW"]
+    assert main["securityContext"] == workers_main["securityContext"]
+
+
+@pytest.mark.parametrize(
+    ("step", "variables", "status", "said"),
+    [
+        ("init", {}, 0, "init --sites a,b --out c.toml\n"),
+        ("replay", {}, 0, "Nothing to replay"),
+        ("init", {"TRACE": "t.csv"}, 2, "leave out FEATURES and TRACE"),
+    ],
+)
+def test_sites_are_a_source(tmp_path, step, variables, status, said):
+    (tmp_path / "eigenwatch").symlink_to(shutil.which("echo"))
+    words, env = [CHECKOUT / "deploy/eigenwatch-source", step, "--out", "c.toml"], {"PATH": tmp_path, "SITES": "a,b"}
+    done = subprocess.run(words, env=env | variables, capture_output=True, text=True)
+    assert done.returncode == status
+    assert said in done.stdout + done.stderr
 
 
 def test_features_and_a_trace_together_are_refused():

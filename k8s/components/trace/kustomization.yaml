@@ -5,7 +5,8 @@ kind: Component
 configMapGenerator:
   - name: eigenwatch
     behavior: merge
-    literals: [TRACE=/trace] # all of the volume; an overlay's settings.env may name one file or folder in it
+    # All of the volume. Not TRACE itself, which would override one file or folder that the overlay's settings.env names.
+    literals: [DEFAULT_TRACE=/trace]
 
 patches:
   - path: volume.yaml

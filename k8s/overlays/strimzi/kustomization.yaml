@@ -12,7 +12,7 @@ configMapGenerator:
 
 patches:
   - path: login.yaml
-    target: {kind: StatefulSet|Deployment|Job}
+    target: {kind: StatefulSet|Deployment|DaemonSet|Job}
 
 images:
   - {name: eigenwatch, newName: eigenwatch, newTag: 0.1.0}
