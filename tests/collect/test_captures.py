@@ -47,6 +47,13 @@ def test_slots_before_the_resume_point_are_neither_given_nor_learnt(tmp_path):
     assert (source.site.finder.usual.saved()["age"], source.counters.late_packets) == (7, 0)
 
 
+def test_a_stray_packet_from_the_future_brings_no_zeros_for_slots_yet_to_come(tmp_path, caplog):
+    now = time.time_ns() // SECOND
+    content = [((now + second) * SECOND + 1000, udp()) for second in (-5, -4, -3, -2, 20_000)]
+    assert Stepped(write(tmp_path / "a.pcap", pcap(content))).to_end() == {now - 4: 1, now - 3: 1}
+    assert "s ahead" in caplog.text
+
+
 @pytest.mark.parametrize(("content", "cause"), [(b"a,b\n1,2\n", "it is not a pcap"), (b"", "it is empty")])
 def test_a_file_that_is_no_capture_is_refused(tmp_path, content, cause):
     with pytest.raises(InputError, match=f"a.csv: {cause}"):

@@ -12,6 +12,9 @@ from eigenwatch_tools.traces.traffic.evidence import EvidenceFinder
 
 log = logging.getLogger("eigenwatch")
 
+# A slot this far in the future came from a wrong clock. The nodes drop such slots once right ones come again.
+WRONG_CLOCK_SLOTS = 5000
+
 
 @dataclass(frozen=True)
 class Site:

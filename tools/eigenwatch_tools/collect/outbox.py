@@ -11,7 +11,7 @@ from eigenwatch._wire.features import decode, encode_run
 from eigenwatch.errors import InputError
 from eigenwatch_tools.collect import state
 from eigenwatch_tools.collect.counters import Counters
-from eigenwatch_tools.collect.model import Site, log
+from eigenwatch_tools.collect.model import WRONG_CLOCK_SLOTS, Site, log
 from eigenwatch_tools.collect.spool import Spool
 from eigenwatch_tools.replay import in_records
 from eigenwatch_tools.traces.model import Slots
@@ -20,7 +20,6 @@ from eigenwatch_tools.traces.sites import site_features
 from eigenwatch_tools.traces.traffic.evidence import EvidenceFinder
 
 _SLOTS_PER_RECORD = 200
-_WRONG_CLOCK_SECONDS = 60.0
 
 
 def feature_set_of(cluster: Cluster, node: str) -> str:
@@ -60,8 +59,8 @@ class Outbox:
         return Site(self.node, self._feature_set, self.slot, self._finder, resume, self.counters)
 
     def trusted(self, slot: int) -> int:
-        """0 in place of a slot in the future. A clock that was once wrong must not silence the site until then."""
-        return 0 if slot * self.slot > time.time() + _WRONG_CLOCK_SECONDS else slot
+        """0 in place of a slot far in the future. A clock that was once wrong must not silence the site until then."""
+        return 0 if slot > time.time() / self.slot + WRONG_CLOCK_SLOTS else slot
 
     def skip_to(self, slot: int) -> None:
         """The topic holds the slots before this one."""

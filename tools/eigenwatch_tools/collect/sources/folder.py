@@ -24,7 +24,7 @@ _POLL_SECONDS = 0.1
 _LISTING_SHARE = 0.1  # of the time, at most, goes into listing a large folder
 _BLOCK_BYTES = 1 << 19
 _HEAD_BYTES = 512
-_WRONG_CLOCK_NS = 60 * NANOSECONDS
+_RECENT_NS = 60 * NANOSECONDS
 
 
 def _first_time(source: Source) -> int | None:
@@ -34,8 +34,6 @@ def _first_time(source: Source) -> int | None:
         if magic not in CONTAINERS:
             raise InputError(f"{source.name}: it is not {FORMAT.description}")
         for frames in CONTAINERS[magic](source, blocks):
-            if (ahead := frames.times[0] - time.time_ns()) > _WRONG_CLOCK_NS:  # it would stay the newest file
-                raise InputError(f"{source.name}: its first packet is {ahead / NANOSECONDS:,.0f} s in the future")
             return int(frames.times[0])
     return None
 
@@ -47,7 +45,7 @@ def _last(frames: Frames, count: int) -> Frames:
 class _Follower:
     def __init__(self, folder: Path, site: Site) -> None:
         self._site = site
-        self._rotation = Rotation(folder, _first_time, self._refuse)
+        self._rotation = Rotation(folder, self._credible_start, self._refuse)
         self._slots, self._clock = WholeSlots(site), WriterClock(site.note)
         self._is_live = False  # a file has been seen to grow
         self._at_end = False  # all that has been written has been read
@@ -152,11 +150,18 @@ class _Follower:
     def _list(self) -> bool:
         """Whether there is a later file."""
         if not self._upcoming and (began := time.monotonic()) >= self._next_listing:
-            files, latest = self._rotation.files(), time.time_ns() + _WRONG_CLOCK_NS
-            after = self._start if self._start <= latest else latest - 2 * _WRONG_CLOCK_NS  # the clock was set back
+            files, latest = self._rotation.files(), self._slots.latest_credible
+            after = self._start if self._start <= latest else time.time_ns() - _RECENT_NS  # the clock was set back
             self._upcoming.extend(file for file in files if after < file.start <= latest)
             self._next_listing = began + min((time.monotonic() - began) / _LISTING_SHARE, 1.0)
         return bool(self._upcoming)
+
+    def _credible_start(self, source: Source) -> int | None:
+        start = _first_time(source)
+        if start and start > self._slots.latest_credible:  # it would stay the newest file, and hide all others
+            ahead = (start - time.time_ns()) / NANOSECONDS
+            raise InputError(f"{source.name}: its first packet is {ahead:,.0f} s in the future")
+        return start
 
     def _refuse(self, error: InputError) -> None:
         self._site.counters.bad_files += 1

@@ -14,7 +14,7 @@ from pathlib import Path
 from eigenwatch.errors import InputError
 from eigenwatch_tools.traces.source import Source
 
-_SETTLE_SECONDS = 5.0  # a file that changed this lately may be unreadable only because it is half written
+_SETTLE_SECONDS = 5.0  # for so long, a file may be unreadable only because it is half written
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class Rotation:
     ) -> None:
         self._folder, self._first_time, self._refuse = folder, first_time, refuse
         self._known: dict[str, tuple[tuple[int, int, int], File | None]] = {}
+        self._failing_since: dict[str, float] = {}
         self._refused: set[str] = set()
 
     def files(self) -> list[File]:
@@ -41,7 +42,9 @@ class Rotation:
         except OSError as error:
             raise InputError(f"{self._folder}: {error.strerror}") from None
         self._known = {name: known for name in names if (known := self._examine(name))}
-        self._refused &= names
+        failing = {name for name in names if name not in self._known or not self._known[name][1]}
+        self._failing_since = {name: since for name, since in self._failing_since.items() if name in failing}
+        self._refused &= failing
         found = sorted((file for _, file in self._known.values() if file), key=lambda file: not file.compressed)
         return sorted({file.start: file for file in found}.values(), key=lambda file: file.start)
 
@@ -70,7 +73,7 @@ class Rotation:
         except OSError:
             return None
         except InputError as error:
-            if abs(time.time() - status.st_mtime) < _SETTLE_SECONDS:
+            if time.time() - self._failing_since.setdefault(name, min(status.st_mtime, time.time())) < _SETTLE_SECONDS:
                 return None
             if name not in self._refused:
                 self._refused.add(name)

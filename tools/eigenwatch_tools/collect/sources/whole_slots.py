@@ -1,10 +1,11 @@
 """Counts a site's packets into slots, and gives only those that were watched from their start to their end."""
 
 from collections.abc import Iterator
+from time import time_ns
 
 import numpy as np
 
-from eigenwatch_tools.collect.model import Site
+from eigenwatch_tools.collect.model import WRONG_CLOCK_SLOTS, Site
 from eigenwatch_tools.traces.grid import NANOSECONDS
 from eigenwatch_tools.traces.model import Slots
 from eigenwatch_tools.traces.packets.frames import Frames
@@ -31,6 +32,11 @@ class WholeSlots:
         self._name = ""
         self._start = self._open_from = self._reached = 0
 
+    @property
+    def latest_credible(self) -> int:
+        """Any later time came from a wrong clock."""
+        return time_ns() + WRONG_CLOCK_SLOTS * self.slot_ns
+
     def decode(self, frames: Frames) -> Packets:
         return self._meter.decode(frames)
 
@@ -38,6 +44,8 @@ class WholeSlots:
         """Watching starts now. Any slots that are still open are forgotten."""
         self._meter = PacketMeter(self._site.feature_set, self._site.slot, self._site.finder)
         self._counter = SlotCounter(self._site.slot, self._meter, self._site.note)
+        if self._resume > self.latest_credible:  # this host's clock has been set back since the start
+            self._resume = 0
         self._start = self._open_from = max(time + -time % self.slot_ns, self._resume)
         self._reached = time
         self._counter.begin(self._start)
@@ -48,6 +56,18 @@ class WholeSlots:
             return
         if (packets.times[1:] < packets.times[:-1]).any():
             packets = packets[np.argsort(packets.times, kind="stable")]
+        if packets.times[-1] > (limit := self.latest_credible) >= self._reached:
+            # The time up to a wrong clock's packets was not quiet. Zeros for it would displace the real slots.
+            credible = int(packets.times.searchsorted(limit, "right"))
+            yield from self._add(name, packets[:credible])
+            yield from self.end()
+            packets = packets[credible:]
+            self._site.note(f"{name}: a packet's time is {(packets.times[0] - time_ns()) / NANOSECONDS:,.0f} s ahead")
+        yield from self._add(name, packets)
+
+    def _add(self, name: str, packets: Packets) -> Closed:
+        if not len(packets):
+            return
         first, last = int(packets.times[0]), int(packets.times[-1])
         if self._name not in ("", name) and first - self._reached > _BREAK_NS:
             yield from self.end()
