@@ -17,6 +17,7 @@ from eigenwatch_tools.traces.grid import NANOSECONDS
 _DELIVERY_NS = NANOSECONDS // 10  # by then the kernel has handed over a packet's block
 _JUMP_NS = NANOSECONDS
 _TICK_SECONDS = 0.25
+_SMALL_BATCH, _GATHER_SECONDS = 8000, 0.015
 
 
 def _read(request: Request, sites: Sequence[Site]) -> Reading:
@@ -79,6 +80,8 @@ def _watch(name: str, ring: Ring, slots: WholeSlots, site: Site) -> Reading:
         yield None
         if not frames:
             ring.wait(min(-(now - _DELIVERY_NS) % slots.slot_ns / NANOSECONDS, _TICK_SECONDS))
+        elif len(frames) < _SMALL_BATCH:
+            time.sleep(_GATHER_SECONDS)  # a batch costs as much as a thousand of its packets, so let a few blocks fill
 
 
 KIND = Kind(
