@@ -16,6 +16,8 @@ from eigenwatch.errors import InputError
 
 Owners = Mapping[str, tuple[str, ...]]
 
+_WIDEST_SITE = 100  # features: each adds a number to a slot's sum
+
 
 @dataclass(frozen=True)
 class Cluster:
@@ -48,6 +50,14 @@ class Cluster:
     @cached_property
     def features(self) -> tuple[str, ...]:
         return tuple(feature for features in self.owners.values() for feature in features)
+
+    @cached_property
+    def site_width(self) -> int:
+        """How many features each node has, if all are sites with the same ones, named NODE/FEATURE. Otherwise 0."""
+        node, features = next(iter(self.owners.items()))
+        names = [feature.removeprefix(f"{node}/") for feature in features]
+        alike = all(list(own) == [f"{site}/{name}" for name in names] for site, own in self.owners.items())
+        return len(names) if alike and len(self.nodes) > 1 and len(names) <= _WIDEST_SITE else 0
 
     @cached_property
     def neighbours(self) -> dict[str, list[str]]:

@@ -42,9 +42,9 @@ class Detector(ABC):
     learns_more = False  # than the paper: it keeps nightly bursts out of its baseline, and refits a stale model early
     least_baseline = 2  # slots that a rolling baseline grows to, if `train` is less
 
-    def __init__(self, settings: Settings, features: int) -> None:
-        """`features` counts those of all the nodes that take part."""
-        self.settings, self.features = settings, features
+    def __init__(self, settings: Settings, features: int, site_width: int = 0) -> None:
+        """`features` counts those of all the nodes that take part. `site_width` is the cluster's."""
+        self.settings, self.features, self.site_width = settings, features, site_width
         self.largest_dimension = min(settings.max_dimension, features - 1)
 
     @abstractmethod

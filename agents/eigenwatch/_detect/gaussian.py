@@ -16,10 +16,10 @@ from eigenwatch._values.arrays import Array
 
 WEIGHTS = (1.0, 0.2, 0.03)  # of the newest slot, at each time scale
 
-_RIDGE = 0.01  # of the mean variance: no direction counts as quieter than this, since the quietest ones drift
+RIDGE = 0.01  # of the mean variance: no direction counts as quieter than this, since the quietest ones drift
 _PERSISTENCE = 2.5  # an average counts in full only while the next faster one still shows 1/2.5 of its shift
 _TRUSTED_FROM = 10.0  # mean variances: a component this strong is trusted with half of what it explains
-_WHITE_NOISE = np.array([weight / (2 - weight) for weight in WEIGHTS])  # the variance that averaging leaves of it
+WHITE_NOISE = np.array([weight / (2 - weight) for weight in WEIGHTS])  # the variance that averaging leaves of it
 
 
 @dataclass(frozen=True)
@@ -67,10 +67,10 @@ def fit_gaussians(
     covariances = _covariances(coordinates, dimension)
     outside = (totals - np.trace(covariances, axis1=1, axis2=2)) / (features - dimension)
     mean_variances = np.maximum(totals / features, 1e-12)
-    ridges = _RIDGE * mean_variances
+    ridges = RIDGE * mean_variances
     # A single slot shows no drift, and a variance pooled over many directions is surer, so that one needs less ridge.
-    outside = np.maximum(outside, floor * _WHITE_NOISE) + ridges / np.array([(features - dimension) ** 2, 1, 1])
-    covariances = covariances + (ridges + floor * _WHITE_NOISE)[:, None, None] * np.eye(dimension)
+    outside = np.maximum(outside, floor * WHITE_NOISE) + ridges / np.array([(features - dimension) ** 2, 1, 1])
+    covariances = covariances + (ridges + floor * WHITE_NOISE)[:, None, None] * np.eye(dimension)
     return Gaussians(rows[:, :dimension], covariances, outside, mean_variances), coordinates
 
 

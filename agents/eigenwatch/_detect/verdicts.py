@@ -49,8 +49,8 @@ class Judge(Protocol):
 
     averages: dict[str, Array]  # what the next hop's judge goes on from
 
-    def terms(self, values: Array) -> Array:
-        """This node's terms for the slots that come next, a row for each. They may be offered again."""
+    def terms(self, values: Array, filled_in: Flags | None = None) -> Array:
+        """This node's terms for the next slots, a row for each. They may be offered again, with values `filled_in`."""
 
     def judge(self, batch: Batch, values: Array, sums: Array, window: Separation) -> Exchange[Verdicts]:
         """Takes the slots, given their values with none missing and the sums of their terms."""

@@ -14,7 +14,7 @@ from eigenwatch._values.slots import End, Run, usable
 def run_central(cluster: Cluster, runs: Iterable[Run], emit: Emit) -> None:
     """Judge consecutive runs, whose columns are in the order of `cluster.features`."""
     feed = Feed(len(cluster.features), cluster.settings, cluster.settings.first_slot)
-    job = Monitor(cluster.settings, cluster.owners, len(cluster.features), feed, emit).run(None, lambda _: None)
+    job = Monitor(cluster, cluster.owners, len(cluster.features), feed, emit).run(None, lambda _: None)
     source, stop = iter(runs), feed.cursor
     try:
         offer = next(job)

@@ -36,7 +36,8 @@ def complete(batch: Batch, sums: Array, detector: Detector, model: Model, judge:
     if not filled.any():
         return CompleteSlots(batch, batch, filled, sums[:, 1:])
     values = yield from _impute(batch.values, filled > 0, model, detector.imputation_weights(model))
-    return CompleteSlots(batch, replace(batch, values=values), filled, (yield judge.terms(values)))
+    sums = yield judge.terms(values, np.isnan(batch.values))
+    return CompleteSlots(batch, replace(batch, values=values), filled, sums)
 
 
 def _impute(values: Array, incomplete: Flags, model: Model, weights: Array) -> Exchange[Array]:

@@ -8,8 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from eigenwatch._config.cluster import Owners
-from eigenwatch._config.settings import Settings
+from eigenwatch._config.cluster import Cluster, Owners
 from eigenwatch._consensus.jobs import Job, alongside, job_of
 from eigenwatch._detect.detector import RECENT_SLOTS, Model
 from eigenwatch._detect.detectors import make_detector
@@ -31,8 +30,9 @@ from eigenwatch._values.slots import Batch
 class Monitor:
     """`owners` are the nodes that it speaks for: one, or in a central run all. `features` counts everyone's."""
 
-    def __init__(self, settings: Settings, owners: Owners, features: int, feed: Feed, emit: Emit) -> None:
-        self.detector = make_detector(settings, features)
+    def __init__(self, cluster: Cluster, owners: Owners, features: int, feed: Feed, emit: Emit) -> None:
+        settings = cluster.settings
+        self.detector = make_detector(settings, features, cluster.site_width)
         self.reporter = Reporter(owners, settings.nodes, feed.findings_at, emit)
         self._settings, self._feed = settings, feed
 

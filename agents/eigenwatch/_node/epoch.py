@@ -72,7 +72,7 @@ class Epoch:
     def _job(self) -> Job[None]:
         cluster, feed = self._cluster, self._feed
         features = sum(len(cluster.owners[node]) for node in self.part)
-        monitor = Monitor(cluster.settings, {self._name: cluster.owners[self._name]}, features, feed, self._emit)
+        monitor = Monitor(cluster, {self._name: cluster.owners[self._name]}, features, feed, self._emit)
         start, holders = choose(cluster, {node: self._view.present[node] for node in self.part})
         state = self._checkpoints.go_on_from(start).state()
         feed.restart(start.cursor, len(self.part), finished=start.finished)

@@ -23,6 +23,7 @@ _DEMO_SITES = {"east": (1.0, 1500), "west": (0.7, 900), "north": (0.5, 0)}  # it
 _FLOOD_SECONDS = 30
 _OUTSIDE, _OUTSIDE_COUNT = int(IPv4Address("198.18.0.0")), 1 << 17
 _LONGEST = 200  # packets in a conversation
+_HIDDEN_DIRECTION = (0.1, 0.1, 0.8)  # the chance that it is the asking one, the answering one, or neither
 _TCP_FLAGS = np.zeros(len(Kind), np.int64)
 _TCP_FLAGS[[Kind.TCP, Kind.SYN, Kind.SYN_ACK, Kind.RST, Kind.FIN]] = 0x10, 0x02, 0x12, 0x04, 0x11
 
@@ -58,7 +59,7 @@ class Traffic(NamedTuple):
 
 
 def normal_traffic(random: Generator, site: int, load: Array) -> Traffic:
-    """`load` has a factor for each second. At 1 there are about 800 packets in it."""
+    """`load` has a factor for each second. At 1 there are about 700 packets in it."""
     return Traffic.join(*(_conversations(random, site, service, load) for service in _SERVICES))
 
 
@@ -110,7 +111,9 @@ def _conversations(random: Generator, site: int, service: _Service, load: Array)
         cases = [opens & (place == 0), opens & (place == 1), is_last & (ending < 0.1), is_last & (ending < 0.5)]
         rows["kind"] = np.select(cases, [Kind.SYN, Kind.SYN_ACK, Kind.RST, Kind.FIN], Kind.TCP)
         rows["bytes"][rows["kind"] != Kind.TCP] = 60
-    return Traffic(seconds[each], rows)
+    # Of some, only one direction passes this site.
+    seen = np.flatnonzero(random.choice(3, count, p=_HIDDEN_DIRECTION)[each] != answers)
+    return Traffic(seconds[each][seen], rows.take(seen))
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,6 @@ from eigenwatch._config.settings import Settings
 from eigenwatch._detect.detector import Detector
 
 
-def make_detector(settings: Settings, features: int) -> Detector:
-    detector: Detector = import_module(f"{__name__}.{settings.detector}").DETECTOR(settings, features)
+def make_detector(settings: Settings, features: int, site_width: int = 0) -> Detector:
+    detector: Detector = import_module(f"{__name__}.{settings.detector}").DETECTOR(settings, features, site_width)
     return detector

@@ -3,6 +3,7 @@
 - its distance from normal, alone and in two moving averages (`gaussian.py`);
 - its volume, at the same three time scales (`volume.py`);
 - how far single features stand out, which a distance dilutes when there are many;
+- in a cluster of sites, each site's own distance and that of their sum (`sites.py`);
 - during a structure incident, the paper's test: the residual at the window's ESD.
 
 The subspace holds the components that stand above the noise (`dimension.py`).
@@ -12,12 +13,13 @@ Judging takes only the one all-reduce that agrees on the slots.
 
 import numpy as np
 
-from eigenwatch._detect import volume
+from eigenwatch._detect import sites, volume
 from eigenwatch._detect.detector import Calibration, Detector, Model, Parameters
 from eigenwatch._detect.dimension import components_to_find, signal_dimension
 from eigenwatch._detect.gaussian import WEIGHTS, Gaussians, confirmed_part, fit_gaussians
 from eigenwatch._detect.quantiles import upper_quantile
 from eigenwatch._detect.scaling import deviations_of, fit_scaler, least_variance
+from eigenwatch._detect.sites import SiteTests
 from eigenwatch._detect.smoothing import last_averages, moving_averages
 from eigenwatch._detect.structure import StructureTest
 from eigenwatch._detect.verdicts import TIE_MARGIN, Explanation, Judge, Verdicts
@@ -26,14 +28,14 @@ from eigenwatch._subspace.esd import principal_components
 from eigenwatch._subspace.exchange import Exchange, sum_all
 from eigenwatch._subspace.residual import residuals_by_dimension
 from eigenwatch._subspace.sharing import shared
-from eigenwatch._values.arrays import Array
+from eigenwatch._values.arrays import Array, Flags
 from eigenwatch._values.slots import Batch
 
 _SCALES = len(WEIGHTS)
-# The tests, in the order of their columns: the distances, the volumes, and the standing out.
-_VOLUMES, _STANDING_OUT = slice(_SCALES, 2 * _SCALES), 2 * _SCALES
-_TEST_SCALES = np.array([*range(_SCALES), *range(_SCALES), 0])
-_LEAST_THRESHOLDS = np.array([*[3.0] * _SCALES, *[volume.LEAST_CHANGE] * _SCALES, 3.5])
+# The tests, in the order of their columns: the distances, the volumes, the standing out, and any of the sites.
+_VOLUMES, _STANDING_OUT, _SITES = slice(_SCALES, 2 * _SCALES), 2 * _SCALES, 2 * _SCALES + 1
+_TEST_SCALES = np.array([*range(_SCALES), *range(_SCALES), 0, *np.arange(sites.TESTS) % _SCALES])
+_LEAST_THRESHOLDS = np.array([*[3.0] * _SCALES, *[volume.LEAST_CHANGE] * _SCALES, 3.5, *[3.0] * sites.TESTS])
 _STANDS_OUT_FROM = 3.5  # spreads
 _MARGIN = 1.2  # a quantile estimated from n independent values is raised by this share of itself, over √n
 _FEW_VALUES = 10.0  # independent ones, under which a test's threshold rises steeply
@@ -74,6 +76,9 @@ class AdaptiveDetector(Detector):
             "usual_volume": volume.usual_volume(volumes),
             "residual_thresholds": residuals,
         }
+        if self.site_width:
+            found = yield from SiteTests.fit(data, self.site_width, float(floor))
+            parameters |= {"site_whiteners": found.own, "pooled_whiteners": found.pooled}
         structure = StructureTest.fit(coordinates, normal.variances, searched, settings.window)
         return Model(scaler, normal.rows, deviations_of(baseline), parameters, structure)
 
@@ -82,7 +87,7 @@ class AdaptiveDetector(Detector):
         data, whole, count = model.scaler.apply(baseline), _gaussians(model), len(baseline)
         averages, other_sums = moving_averages(data, WEIGHTS), (yield _other_terms(model, baseline, data))
         odd_quarter = np.arange(count) * 4 // count % 2 == 1 if count >= 4 else np.arange(count) > 0
-        distances, confirmed = np.zeros((2, count, len(_TEST_SCALES)))
+        distances, confirmed = np.zeros((2, count, _SITES + sites.TESTS * bool(self.site_width)))
         for held_out in (odd_quarter, ~odd_quarter):
             seen, dimension = data[~held_out], whole.rows.shape[1]
             half = yield from principal_components(
@@ -92,6 +97,10 @@ class AdaptiveDetector(Detector):
             gaussians, _ = yield from fit_gaussians(seen, half.rows, min(dimension, len(half)), self.features, floor)
             sums = np.column_stack([(yield gaussians.terms(averages)), other_sums])
             _, *found = _measure(model, gaussians, sums, None)
+            if self.site_width:
+                tests = yield from SiteTests.fit(seen, self.site_width, floor)
+                _, *more = tests.measure((yield tests.terms(averages)), None)
+                found = [np.hstack(pair) for pair in zip(found, more, strict=True)]
             distances[held_out], confirmed[held_out] = (one[held_out] for one in found)
         return Calibration(distances, _levels(confirmed / _thresholds(distances, self.settings.false_alarm_rate)))
 
@@ -99,7 +108,10 @@ class AdaptiveDetector(Detector):
         own = last_averages(model.scaler.apply(recent), WEIGHTS)
         coordinates, volumes = yield from sum_all(own @ _gaussians(model).rows, _own_volume(model, recent))
         ratios = volume.log_ratios(volumes, model.parameters["usual_volume"])
-        return {"own": own, "summed": np.column_stack([coordinates, last_averages(ratios[:, None], WEIGHTS)])}
+        averages = {"own": own, "summed": np.column_stack([coordinates, last_averages(ratios[:, None], WEIGHTS)])}
+        if self.site_width:
+            averages["pooled"] = yield sites.pooled(own, self.site_width)
+        return averages
 
     def judge(self, model: Model, distances: Array, averages: Parameters, rotated: bool) -> Judge:
         return _AdaptiveJudge(model, _thresholds(distances, self.settings.false_alarm_rate), averages, rotated)
@@ -115,20 +127,25 @@ class _AdaptiveJudge:
     def __init__(self, model: Model, thresholds: Array, averages: Parameters, rotated: bool) -> None:
         self.averages, self._rotated = averages, rotated
         self._model, self._gaussians, self._thresholds = model, _gaussians(model), thresholds
-        self._offered = np.zeros((0, 0, 0))
+        self._offered, saved = np.zeros((0, 0, 0)), model.parameters
+        self._sites = SiteTests(saved["site_whiteners"], saved["pooled_whiteners"]) if "pooled" in averages else None
 
-    def terms(self, values: Array) -> Array:
-        self._offered = moving_averages(self._model.scaler.apply(values), WEIGHTS, self.averages["own"])
-        return np.column_stack(
-            [self._gaussians.terms(self._offered), _other_terms(self._model, values, self._offered[0])]
-        )
+    def terms(self, values: Array, filled_in: Flags | None = None) -> Array:
+        own = self._offered = moving_averages(self._model.scaler.apply(values), WEIGHTS, self.averages["own"])
+        terms = [self._gaussians.terms(own), _other_terms(self._model, values, own[0])]
+        return np.hstack([*terms, self._sites.terms(own, filled_in)] if self._sites else terms)
 
     def judge(self, batch: Batch, values: Array, sums: Array, window: Separation) -> Exchange[Verdicts]:
         """The slots are the first of those that `terms` was last given."""
         yield from ()
         model, scaler, own = self._model, self._model.scaler, self._offered[:, : len(batch)]
+        sums, site_sums = np.hsplit(sums, [sums.shape[1] - (self._sites.term_count if self._sites else 0)])
         summed, distances, confirmed = _measure(model, self._gaussians, sums, self.averages["summed"])
-        self.averages = {"own": own[:, -1], "summed": summed[:, -1]}
+        earlier, self.averages = self.averages, {"own": own[:, -1], "summed": summed[:, -1]}
+        if self._sites:
+            pooled, more, more_confirmed = self._sites.measure(site_sums, earlier["pooled"])
+            distances, confirmed = np.hstack([distances, more]), np.hstack([confirmed, more_confirmed])
+            self.averages["pooled"] = pooled[:, -1]
         scores, levels = _scores(distances, confirmed, self._thresholds)
         signal, limits = self._gaussians.rows.shape[1], model.parameters["residual_thresholds"]
         turned = self._rotated and window.esd < len(limits)
@@ -141,10 +158,12 @@ class _AdaptiveJudge:
 
         def explain(row: int) -> Explanation:
             test = int(scores[row].argmax())
-            scale = _TEST_SCALES[test] if test < len(_TEST_SCALES) else 0
+            scale = _TEST_SCALES[test] if test < len(self._thresholds) else 0
             # A change of volume lies along the strong components, so these must not explain it away.
             coordinates = summed[scale, row, :-1] * (not _SCALES <= test < _STANDING_OUT)
             shares, expected = self._gaussians.blame(scale, own[scale, row], coordinates, squares[row, scale])
+            if self._sites and _SITES <= test < len(self._thresholds):
+                shares = self._sites.blame(test - _SITES, own[:, row], pooled[:, row], distances[row, test])
             return Explanation(
                 residual=scores[row, test] * thresholds[test],
                 threshold=thresholds[test],
@@ -155,9 +174,8 @@ class _AdaptiveJudge:
             )
 
         # If this slot's volume lasted, the slowest average would reach it.
-        size = np.maximum(
-            levels[:, 0], distances[:, _SCALES] / min(self._thresholds[_VOLUMES][-1], volume.LARGE_CHANGE)
-        )
+        lasting = distances[:, _SCALES] / min(self._thresholds[_VOLUMES][-1], volume.LARGE_CHANGE)
+        size = np.maximum(_levels((confirmed / self._thresholds)[:, :_SITES])[:, 0], lasting)
         outage = summed[-1, :, -1] < volume.OUTAGE
         return Verdicts(batch, dimension, residual, scores.max(axis=1), size, levels, distances, outage, explain)
 
@@ -220,13 +238,14 @@ def _thresholds(distances: Array, rate: float) -> Array:
     tests = np.ascontiguousarray(distances.T)
     alone = np.array([upper_quantile(test, rate) for test in tests])
     # A slow average has few independent values, so its quantile is doubtful and gets a wider margin.
-    independent = len(distances) * np.array(WEIGHTS)[_TEST_SCALES]
+    independent = len(distances) * np.array(WEIGHTS)[_TEST_SCALES[: len(tests)]]
     margins = 1 + _MARGIN / np.sqrt(independent) + (_FEW_VALUES / independent) ** 2
     margins[_STANDING_OUT] *= _SIDE_MARGIN  # where features often stand out, this test would only echo the bursts
-    alone = np.maximum(alone * margins, _LEAST_THRESHOLDS)
+    least = _LEAST_THRESHOLDS[: len(tests)]
+    alone = np.maximum(alone * margins, least)
     together = max(upper_quantile((tests / alone[:, None]).max(axis=0), _AIM * rate), 1 / margins[0])
     caution = 1 + max(_FEW_SLOTS / len(distances) - 0.04, 0.0)
-    return np.maximum(alone * together * caution * TIE_MARGIN, _LEAST_THRESHOLDS)
+    return np.maximum(alone * together * caution * TIE_MARGIN, least)
 
 
 @shared
@@ -237,6 +256,7 @@ def _scores(distances: Array, confirmed: Array, thresholds: Array) -> tuple[Arra
     scores = np.maximum(ratios, 0.999 * lingering / (1 + lingering**8) ** 0.125)
     scores[:, 1:_SCALES] = _saturated(scores[:, 1:_SCALES])
     scores[:, _VOLUMES] = _subdued(scores[:, _VOLUMES])
+    scores[:, _SITES:] = _saturated(scores[:, _SITES:])
     return scores, _levels(ratios)
 
 
@@ -252,7 +272,7 @@ def _subdued(scores: Array) -> Array:
 
 
 def _levels(ratios: Array) -> Array:
-    return np.column_stack([ratios[:, _TEST_SCALES == 0].max(axis=1), ratios.max(axis=1)])
+    return np.column_stack([ratios[:, _TEST_SCALES[: ratios.shape[1]] == 0].max(axis=1), ratios.max(axis=1)])
 
 
 DETECTOR = AdaptiveDetector

@@ -12,7 +12,7 @@ from eigenwatch._subspace.esd import principal_components
 from eigenwatch._subspace.exchange import Exchange
 from eigenwatch._subspace.residual import distributed_residual, leftover_squares, residuals_by_dimension
 from eigenwatch._subspace.spectrum import Spectrum
-from eigenwatch._values.arrays import Array
+from eigenwatch._values.arrays import Array, Flags
 from eigenwatch._values.slots import Batch
 
 
@@ -61,7 +61,7 @@ class _ResidualJudge:
     averages: Parameters
     dimension: int = 0  # of the latest slots
 
-    def terms(self, values: Array) -> Array:
+    def terms(self, values: Array, filled_in: Flags | None = None) -> Array:
         return self.model.scaler.apply(values) @ self.model.rows
 
     def judge(self, batch: Batch, values: Array, sums: Array, window: Separation) -> Exchange[Verdicts]:

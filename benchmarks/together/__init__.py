@@ -1,0 +1,1 @@
+"""The smallest flood that eight sites catch together, beside eight detectors of one site each."""
