@@ -34,6 +34,7 @@ def _pick_world(rng, seed):
         nodes,
         features=max(nodes + rng.randint(0, 3), 3),
         graph="ring" if gossip else rng.choice(["ring", "ba", "path", "star"]),
+        sites=seed % 4 == 3,
         consensus="gossip" if gossip else "tree",
         detector=rng.choice(["adaptive", "adaptive", "esd", "variance"]),
         train=rng.choice([50, 60]),

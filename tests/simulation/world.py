@@ -23,14 +23,16 @@ _MOST_STEPS = 2_000_000
 _SMALL = {"slot": SLOT, "train": 60, "window": 40, "hop": 20, "node_timeout": TIMEOUT, "lateness": LATENESS}
 
 
-def small_cluster(nodes=3, features=5, graph="ring", **settings):
+def small_cluster(nodes=3, features=5, graph="ring", sites=False, **settings):
+    """Sites have two features each, whatever `features` is."""
     names = numbered_nodes(nodes)
+    columns = [f"{name}/{one}" for name in names for one in "ab"] if sites else [f"f{i}" for i in range(features)]
     if graph in topology.GENERATED:
         edges = topology.generate(graph, names)
     else:
         edges = topology.canonical([(names[i - 1 if graph == "path" else 0], names[i]) for i in range(1, nodes)])
-    chosen = choose_settings(_SMALL | {"nodes": nodes} | settings, features, None)
-    return Cluster("sim", chosen, deal([f"f{i}" for i in range(features)], names), edges)
+    chosen = choose_settings(_SMALL | {"nodes": nodes} | settings, len(columns), None)
+    return Cluster("sim", chosen, deal(columns, names), edges)
 
 
 class World:
