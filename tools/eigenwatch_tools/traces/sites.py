@@ -21,7 +21,9 @@ def join_sites(traces: Mapping[str, Trace], note: Note) -> Trace:
     (first_name, first), *_ = traces.items()
     for name, trace in traces.items():
         if trace.slot != first.slot:
-            lengths = [format_duration(one.slot) if one.slot else "unknown length" for one in (first, trace)]
+            if trace.slot is None or first.slot is None:
+                raise _without_times(*((name, first_name) if first.slot else (first_name, name)))
+            lengths = format_duration(first.slot), format_duration(trace.slot)
             raise InputError(
                 f"site {first_name} has slots of {lengths[0]}, and site {name} of {lengths[1]}: give one --slot for all"
             )
@@ -35,6 +37,10 @@ def join_sites(traces: Mapping[str, Trace], note: Note) -> Trace:
         total_bytes=sum(sizes) if len(sizes) == len(traces) else None,
         sites={name: site_features(name, trace.features) for name, trace in traces.items()},
     )
+
+
+def _without_times(site: str, other: str) -> InputError:
+    return InputError(f"site {site} has no times, so it fits no grid with site {other}")
 
 
 class _Site:
@@ -89,7 +95,7 @@ class _Site:
 def _joined(sites: list[_Site], slot: float | None, note: Note) -> Iterator[Slots]:
     if untimed := [site for site in sites if not site.timed]:
         for site in (site for site in sites if site.timed):
-            raise InputError(f"site {untimed[0].name} has no times, so it fits no grid with site {site.name}")
+            raise _without_times(untimed[0].name, site.name)
     grid = Grid(slot, note) if slot and not untimed else None
 
     def moment(number: int) -> str:

@@ -33,6 +33,7 @@ _REPLIES = (Kind.SYN_ACK, Kind.RST, Kind.ICMP)
 _MINOR = 0.1  # of the leading kind's excess: a smaller one is left out, as it is likely an ordinary burst
 _BYSTANDER = 0.01  # of a list's largest share: a smaller one is likely normal traffic on the attack's port
 _ONE_PORT = 0.6  # the share from which the vector names a port
+_AMPLIFIERS = {17, 19, 53, 69, 111, 123, 137, 161, 389, 520, 1434, 1900, 3283, 3702, 5353, 11211}  # UDP ports
 _MANY_HOSTS = 8  # in a prefix, from which it may be named in their place
 _REFRESH_SECONDS = 1.0
 
@@ -108,7 +109,9 @@ def _vector(rows: Rows, weights: Array, kind: Kind) -> str:
     ]
     if not ends or min(ends)[0]:  # a SYN's source port says nothing
         return name
-    _, port, word = min(ends)  # of two ports, the lower is the service's
+    # Of two ports, the lower is the service's. But a reflection is often aimed at a low one, such as 80.
+    reflected = [end for end in ends if protocol == UDP and end[2] == "from" and end[1] in _AMPLIFIERS]
+    _, port, word = min(reflected or ends)
     return f"{name} {word} port {port}"
 
 

@@ -71,7 +71,9 @@ class SlotSample:
 def _smallest(sketch: Hashes, hashes: Hashes) -> Hashes:
     """The smallest distinct hashes: the more keys there are, the smaller the last of them is."""
     hashes = np.sort(np.concatenate([sketch, hashes[hashes < sketch[-1]] if len(sketch) == _SKETCH else hashes]))
-    return hashes[np.append(True, hashes[1:] != hashes[:-1])][:_SKETCH]
+    is_first = np.ones(len(hashes), bool)  # there may be none, as in an ARP storm
+    is_first[1:] = hashes[1:] != hashes[:-1]
+    return hashes[is_first][:_SKETCH]
 
 
 def _distinct(sketch: Hashes) -> float:

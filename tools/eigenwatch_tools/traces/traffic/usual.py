@@ -65,23 +65,25 @@ class Usual:
         """Also learns the slot, but for what is unusual in it."""
         kinds, packets, cells = rows["kind"].astype(np.int64), np.ascontiguousarray(rows["packets"]), _cells(rows)
         tallies = self._tally(cells, packets)
-        means, squares = self._sums.take(cells, axis=1) / max(self._total_weight, 1e-9)
+        sums = self._sums.take(cells, axis=1)
+        means, squares = moments = sums / max(self._total_weight, 1e-9)
         surprises = tallies - means - _DEVIATIONS * np.sqrt(np.maximum(squares - means**2, means))
         largest = np.zeros(len(Kind))
         np.maximum.at(largest, kinds, surprises.max(axis=0))
         limits = self._bursts + _LEAST_SURPRISE
         over = (largest > limits) & (self._age >= _FIRST_SLOTS[1])
-        excess, learnt = None, packets
+        excess, learnt = None, np.array([tallies, tallies**2])
         if over.any():
             usual_parts = np.minimum(means / np.maximum(tallies, 1e-9), 1.0)
             unusual = surprises > limits[kinds]
             excess = _excess(rows, unusual, usual_parts, float((largest / limits).max()))
             # It is learnt at its usual size, or a long attack would soon be usual. In the end it is taken as it is.
-            learnt = packets * np.where(unusual & (self._spells < self._memory)[kinds], usual_parts, 1.0).min(axis=0)
-            tallies = self._tally(cells, learnt)
-        weighted = np.tile(self._weight * learnt, _TALLIES)
-        np.add.at(self._sums[0], cells.ravel(), weighted)
-        np.add.at(self._sums[1], cells.ravel(), weighted * tallies.ravel())
+            parts = np.where(unusual & (self._spells < self._memory)[kinds], usual_parts, 1.0).min(axis=0)
+            cut = self._tally(cells, packets * parts)
+            # That also cuts the innocent packets in an unusual tally. Their other tallies must not fade meanwhile.
+            learnt = np.where(cut < np.minimum(tallies, means), moments, [cut, cut**2])
+        for table, updated in zip(self._sums, sums + self._weight * learnt, strict=True):
+            table[cells] = updated  # a cell's rows all give it the same value
         self._note_surprises(largest * (self._age >= _FIRST_SLOTS[0]), over)
         self._grow_older(1)
         return excess

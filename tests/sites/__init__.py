@@ -1,0 +1,1 @@
+"""Several sites: the `traffic` features, evidence, and the commands that take sites."""
