@@ -67,7 +67,7 @@ def measure(data: Path, scratch: Path, quick: bool) -> list[Figure]:
 
 def replay_memory(data: Path, scratch: Path, quick: bool) -> list[Figure]:
     packets = 2 * _QUICK_PACKETS if quick else _PACKETS  # even the short one must fill the reader's buffers
-    short, long = (_replay_peak(backbone.capture(data, scratch, count)) for count in (packets // 10, packets))
+    short, long = (replay_peak(backbone.capture(data, scratch, count)) for count in (packets // 10, packets))
     return [
         Figure(
             "Peak memory of replay, on a synthetic capture ten times as long",
@@ -80,8 +80,8 @@ def replay_memory(data: Path, scratch: Path, quick: bool) -> list[Figure]:
     ]
 
 
-def _replay_peak(path: Path) -> int:
-    command = [sys.executable, "-m", "benchmarks.speed.replay_peak", str(path.resolve())]
+def replay_peak(path: Path, *flags: str) -> int:
+    command = [sys.executable, "-m", "benchmarks.speed.replay_peak", str(path.resolve()), *flags]
     return int(subprocess.check_output(command, cwd=Path(__file__).parents[2]))
 
 

@@ -1,4 +1,4 @@
-"""Replays a capture to nowhere, and prints this process's peak resident memory in bytes."""
+"""Replays a capture to nowhere, as a site's with --site, and prints the peak resident memory in bytes."""
 
 import asyncio
 import resource
@@ -21,12 +21,12 @@ def _peak_bytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
-def main(path: str) -> None:
-    trace = open_trace([path], ReadOptions(), lambda note: print(note, file=sys.stderr))
+def main(path: str, site: bool) -> None:
+    trace = open_trace([path], ReadOptions(site=site, judged=site), lambda note: print(note, file=sys.stderr))
     cluster = plan("speed", trace.features, {"slot": trace.slot})
     asyncio.run(Replay(cluster, runs_of(trace, cluster), interval=0).into(_discard))
     print(_peak_bytes())
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(sys.argv[1], "--site" in sys.argv[2:])
