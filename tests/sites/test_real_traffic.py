@@ -67,9 +67,7 @@ def test_a_flood_is_named_where_it_enters_and_nowhere_else(name, flooded):
     first = second * SECOND // SLOT
     firing, resolved = (evidence_by_site(results.alerts, [first], state) for state in ("firing", "resolved"))
     assert {site for site in SITES if firing[site]} == set(entries)
-    # A real download at north overlaps the end of the reflection, and is that site's evidence from then on.
-    others = {site: resolved[site]["vector"] for site in SITES if resolved[site] and site not in entries}
-    assert others in ({}, {"north": "TCP from port 80"} if name == "reflection" else {})
+    assert {site for site in SITES if resolved[site]} == set(entries)  # though a download overlaps one at north
     for found in (firing, resolved):
         for evidence in map(found.get, entries):
             assert (evidence["vector"], evidence["destinations"][0]["address"]) == (vector, victim)

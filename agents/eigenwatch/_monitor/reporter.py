@@ -16,8 +16,8 @@ from eigenwatch._values.evidence import Evidence, Finding, Findings
 from eigenwatch._values.slots import Batch
 
 _MOST_FEATURES = 100
-_CLEAR_STRENGTH = 3.0  # ordinary bursts seldom reach it
-_LEAST_PART = 0.15  # of an even share of the anomaly
+_CLEAR_STRENGTH = 10.0  # bursts in real traffic pass 3 in about one slot of a hundred
+_LEAST_PART = 1 / 3  # of an even share of the anomaly
 
 
 @dataclass

@@ -133,5 +133,7 @@ def _excess(rows: Rows, unusual: Flags, usual_parts: Array, strength: float) -> 
     # Several tallies hold the same excess. The one with the least usual traffic in it describes it best.
     best = (seen - 1.5 * usual - np.where(seen > 0, 0.0, np.inf)).argmax(axis=0), np.arange(len(Kind))
     # An innocent packet may share one unusual tally with an attack, but is usual by another.
-    weights = packets * unusual.any(axis=0) * (1 - usual_parts[:-1].max(axis=0))
+    # Every packet is in its kind's whole tally, so that one counts only where no narrower one describes the excess.
+    marked = unusual[:-1].any(axis=0) | (unusual[-1] & (best[0] == _TALLIES - 1)[kinds])
+    weights = packets * marked * (1 - usual_parts[:-1].max(axis=0))
     return Excess(weights, seen[best], octets[best], usual[best], strength)
