@@ -60,6 +60,13 @@ def text(value: Any) -> str:
     return value
 
 
+def switch(value: Any) -> bool:
+    """As a flag it takes no value."""
+    if not isinstance(value, bool):
+        raise ValueError("it must be true or false")
+    return value
+
+
 def name_list(value: Any) -> tuple[str, ...]:
     """A list in the file. As a flag it is separated by commas, and may be repeated."""
     if not isinstance(value, list | tuple) or not all(isinstance(item, str) and item for item in value):

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import click
 
 from eigenwatch._config.durations import format_duration, parse_duration
-from eigenwatch._config.options import Option, flag_of, name_list
+from eigenwatch._config.options import Option, flag_of, name_list, switch
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -22,7 +22,10 @@ def flags_for(options: Mapping[str, Option], *only: str) -> Callable[[Command], 
             if default is not None and "Default" not in text:
                 text += f" Default: {format_duration(default) if option.parse is parse_duration else default}."
             split = (lambda _context, _parameter, lists: split_names(*lists)) if is_list else None
-            flag = click.option(flag_of(name), metavar=option.metavar, help=text, multiple=is_list, callback=split)
+            if option.parse is switch:
+                flag = click.option(flag_of(name), is_flag=True, default=None, help=text)
+            else:
+                flag = click.option(flag_of(name), metavar=option.metavar, help=text, multiple=is_list, callback=split)
             command = flag(command)
         return command
 

@@ -65,7 +65,7 @@ class KyotoSlots(Slots):
     normal_connections: Integers
 
 
-def _recognises(source: Source) -> bool:
+def _recognises(source: Source, _options: ReadOptions) -> bool:
     """Judged by a file's opening lines, since a title and a header may come first."""
     return any(_is_connection(line) for line in first_lines(source, _OPENING_LINES).texts)
 

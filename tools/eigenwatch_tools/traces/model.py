@@ -4,11 +4,12 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from eigenwatch._config.options import Option, Parser, name_list, one_of, text
+from eigenwatch._config.options import Option, Parser, name_list, one_of, switch, text
 from eigenwatch._values.arrays import Array, Flags
 from eigenwatch._values.evidence import Findings
 from eigenwatch_tools.traces.decoding import parse_encoding
 from eigenwatch_tools.traces.source import Source
+from eigenwatch_tools.traces.zones import parse_zone
 
 Note = Callable[[str], None]
 
@@ -62,6 +63,16 @@ class ReadOptions:
         one_of("point", "comma"), "point|comma", "A table's decimal mark; the other one groups digits."
     )
     encoding: str | None = _option(parse_encoding, "NAME", "A table's encoding, such as cp1251. Default: detected.")
+    flows: bool | None = _option(switch, "", "The capture holds NetFlow, IPFIX or sFlow datagrams: read their flows.")
+    flow_columns: tuple[str, ...] = _option(
+        name_list, "FIELD=COLUMN,...", "Read a CSV as flows, such as start=ts,source=src,destination=dst,bytes=octets."
+    )
+    sampling_rate: tuple[str, ...] = _option(
+        name_list, "[EXPORTER=]N,...", "One packet in N was sampled, whatever the flows say."
+    )
+    time_zone: str | None = _option(
+        parse_zone, "ZONE", "Of a flow log's times that name none, such as Europe/Oslo or +01:00. Default: UTC."
+    )
 
 
 READING: dict[str, Option] = {one.name: one.metadata["option"] for one in fields(ReadOptions) if one.metadata}
@@ -93,7 +104,7 @@ class Contents:
 class Format:
     name: str
     description: str  # completes "this file is ..." in help and errors
-    recognises: Callable[[Source], bool]  # may look at the start of the content, but must not consume it
+    recognises: Callable[[Source, ReadOptions], bool]  # may look at the content's start, but must not consume it
     read: Callable[[Sequence[Source], ReadOptions, Note], Contents]
     options: Collection[str] = ("encoding",)  # the reading options that it accepts; any other is refused
     attack_share: float | None = None  # where labels are shares, the least that makes a slot an attack

@@ -27,7 +27,7 @@ def open_trace(paths: Sequence[str], options: ReadOptions, note: Note) -> Trace:
 
     Every file's start and the first run are read here, so that most faults show before any work begins.
     """
-    found, sources = _open_sources(paths, note)
+    found, sources = _open_sources(paths, options, note)
     for name in READING:
         if getattr(options, name) and name not in found.options:
             users = " or ".join(each.description for each in _IN_ORDER if name in each.options)
@@ -57,21 +57,21 @@ def look_ahead(trace: Trace, slots: int) -> tuple[Trace, list[Slots]]:
 
 def read_kyoto(paths: Sequence[str], slot: float, note: Note) -> Iterator[kyoto.KyotoSlots]:
     """Kyoto day files, with connection counts and the entropies of the normal connections alone."""
-    found, sources = _open_sources(paths, note)
+    found, sources = _open_sources(paths, ReadOptions(), note)
     if found is not kyoto.FORMAT:
         raise InputError(f"{sources[0].name} is {found.description}, not a Kyoto day file")
     return kyoto.read_days(sources, slot, note)
 
 
-def _open_sources(paths: Sequence[str], note: Note) -> tuple[Format, list[Source]]:
+def _open_sources(paths: Sequence[str], options: ReadOptions, note: Note) -> tuple[Format, list[Source]]:
     if not paths:
         raise InputError("no trace was given")
     if list(paths).count("-") > 1:
         raise InputError("standard input (-) can be read only once")
     sources = find_sources(paths, note)
-    found = _format_of(sources[0])
+    found = _format_of(sources[0], options)
     for source in sources[1:]:
-        if (other := _format_of(source)) is not found:
+        if (other := _format_of(source, options)) is not found:
             raise InputError(
                 f"{sources[0].name} is {found.description} but {source.name} is {other.description}; "
                 "the files of one trace must be of one kind"
@@ -79,10 +79,10 @@ def _open_sources(paths: Sequence[str], note: Note) -> tuple[Format, list[Source
     return found, sources
 
 
-def _format_of(source: Source) -> Format:
+def _format_of(source: Source, options: ReadOptions) -> Format:
     if not source.peek(4):
         raise InputError(f"{source.name}: the file is empty")
     try:
-        return next(each for each in _IN_ORDER if each.recognises(source))
+        return next(each for each in _IN_ORDER if each.recognises(source, options))
     except BinaryDataError as error:
         raise InputError(f"{error}; this is not {ANY_FORMAT}") from None

@@ -41,7 +41,7 @@ def _read(sources: Sequence[Source], options: ReadOptions, note: Note) -> Conten
 FORMAT = Format(
     "packets",
     "a pcap or pcapng capture",
-    lambda source: source.peek(4) in CONTAINERS,
+    lambda source, _: source.peek(4) in CONTAINERS,
     _read,
     options=("encoding", "feature_set"),
 )

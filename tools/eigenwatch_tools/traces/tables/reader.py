@@ -44,7 +44,7 @@ def _read(sources: Sequence[Source], options: ReadOptions, note: Note) -> Conten
     return Contents(first.layout.feature_names, slot, _runs(tables, options.encoding, note))
 
 
-FORMAT = Format("table", "a table of numbers", lambda _source: True, _read, options=READING)
+FORMAT = Format("table", "a table of numbers", lambda _source, _options: True, _read, options=READING)
 
 
 def _once(note: Note, key: Callable[[str], object] = lambda _: None) -> Note:
