@@ -1,0 +1,133 @@
+"""Flows' starts and ends, in seconds since the epoch."""
+
+import re
+from datetime import UTC, datetime, timedelta, tzinfo
+from math import nan
+from typing import Any
+
+import numpy as np
+
+from eigenwatch._values.arrays import Array
+from eigenwatch_tools.traces.flows.logs import cells
+from eigenwatch_tools.traces.flows.logs.batch import Batch
+from eigenwatch_tools.traces.flows.logs.kind import Kind
+from eigenwatch_tools.traces.flows.logs.log import Log
+from eigenwatch_tools.traces.zones import zone_of
+
+NO_DATE = "has no date"
+_EPOCH = datetime(1970, 1, 1)
+_EPOCH_UTC = _EPOCH.replace(tzinfo=UTC)
+_DAY = 86400
+_YEAR_1990, _YEAR_2201 = 631_152_000, 7_289_654_400
+_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?")
+_LOOSE = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)[ T.]+(\d\d?)(:[\d:.,]+) *(?:UTC|GMT)?(.*)")
+
+
+def read_times(batch: Batch, kind: Kind, log: Log) -> tuple[Array, Array]:
+    """One of the two may be NaN."""
+    start, start_shift = _field(batch, kind, "start", log)
+    end, end_shift = _field(batch, kind, "end", log)
+    duration = batch.plain_numbers(kind.of("duration"))
+    if duration is None:
+        duration = batch.values(kind.of("duration"), cells.duration)
+    has_no_end = np.isnan(end)
+    end, end_shift = np.where(has_no_end, start + duration, end), np.where(has_no_end, start_shift, end_shift)
+    if start_shift.any() or end_shift.any():
+        log.note_once("some times fall in the hour that repeats when clocks go back, and are placed by their order")
+        _place_repeated_hour(start, start_shift, end, end_shift, duration, log.latest_time)
+    start = np.where(np.isnan(start), end - duration, start)
+    latest = np.fmax(start, end)
+    batch.mark(np.isnan(latest), "it has no time")
+    batch.mark((np.fmin(start, end) < 0) | (latest >= _YEAR_2201), "its time is outside the years 1970 to 2200")
+    log.latest_time = latest[-1]
+    return start, np.where(end < start, start, end)
+
+
+def _place_repeated_hour(
+    start: Array, start_shift: Array, end: Array, end_shift: Array, duration: Array, before: float
+) -> None:
+    """Logs are roughly in the order of flows' ends, so each end is put nearest to the one before it."""
+    last = np.where(np.isnan(end), start, end)
+    for row in np.flatnonzero(end_shift):
+        previous = last[row - 1] if row else before
+        if previous - last[row] > end_shift[row] / 2 or last[row] < start[row] - 1:
+            last[row] += end_shift[row]
+    # Without a duration, a flow is taken to be as short as it can be.
+    slack = np.where(np.isnan(duration), 0, start_shift / 2 - duration)
+    start += np.where(start + start_shift <= last + slack, start_shift, 0)
+    end[:] = np.where(np.isnan(end), nan, last)
+
+
+def _field(batch: Batch, kind: Kind, field: str, log: Log) -> tuple[Array, Array]:
+    """The times, and how much later each would be if it were of an hour's second run."""
+    times, shifts = np.full(len(batch), nan), np.zeros(len(batch))
+    for name in kind.of(field):
+        missing = np.isnan(times)
+        if missing.any() and batch.column(name) is not None:
+            found, shift = _column(batch, name, kind, log)
+            times, shifts = np.where(missing, found, times), np.where(missing, shift, shifts)
+    return times, shifts
+
+
+def _column(batch: Batch, name: str, kind: Kind, log: Log) -> tuple[Array, Array]:
+    times, local = batch.plain_numbers([name]), np.zeros(len(batch), bool)
+    if times is None:
+        parsed = np.fromiter(batch.parsed([name], _time), complex, len(batch))
+        local = parsed.imag > 0
+        times = parsed.real.copy()
+    if name in kind.ticks and all(type(cell) is not str or cell.isdigit() for cell in batch.merged([name])[1][:1]):
+        times /= kind.ticks[name]
+    else:
+        for ticks in (1e3, 1e6, 1e9):
+            times[(times >= _YEAR_1990 * ticks) & (times < _YEAR_2201 * ticks)] /= ticks
+    if kind.zero_time_is_unknown:
+        times[abs(times) < _DAY] = nan  # time 0, as printed in any zone
+    shifts = np.zeros(len(batch))
+    local &= (times > -_DAY) & (times < _YEAR_2201 + _DAY)
+    if local.any() and log.options.time_zone:
+        first, second = _offsets(times[local], zone_of(log.options.time_zone))
+        times[local] -= first
+        shifts[local] = np.maximum(first - second, 0)
+    elif local.any():
+        log.note_once("its times name no zone, and are read as UTC; if they are local times, give --time-zone")
+    return times, shifts
+
+
+def _offsets(times: Array, zone: tzinfo) -> tuple[Array, Array]:
+    """From UTC, for the first and the second time that clocks showed each."""
+    minutes, which = np.unique(times // 60, return_inverse=True)
+    clocks = [_EPOCH + timedelta(minutes=minute) for minute in minutes.tolist()]
+    offsets = [[zone.utcoffset(clock.replace(fold=fold)) or timedelta() for fold in (0, 1)] for clock in clocks]
+    seconds = np.array([[offset.total_seconds() for offset in pair] for pair in offsets])
+    return seconds[which, 0], seconds[which, 1]
+
+
+def _time(cell: Any) -> complex:
+    """The imaginary part is 1 for a time with no zone. Numpy gathers these much faster than pairs."""
+    if type(cell) is not str or ":" not in cell:
+        try:
+            return cells.number(cells.text_of(cell).replace(",", "."))
+        except ValueError:
+            raise ValueError("is not a time in the years 1970 to 2200") from None
+    try:
+        moment = datetime.fromisoformat(cell.replace("/", "-"))
+    except ValueError:
+        if cell.startswith("0000-00-00"):  # pmacct's unknown time
+            return nan
+        moment = _loose_time(cell.strip())
+    if moment.tzinfo is None:
+        return (moment - _EPOCH).total_seconds() + 1j
+    return (moment - _EPOCH_UTC).total_seconds()
+
+
+def _loose_time(text: str) -> datetime:
+    if _CLOCK.fullmatch(text):
+        raise ValueError(NO_DATE)
+    if match := _LOOSE.fullmatch(text):
+        year, month, day, hour, rest, offset = match.groups()
+        zone = offset or ("Z" if text.endswith(("UTC", "GMT")) else "")
+        try:
+            return datetime.fromisoformat(f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}{rest}{zone}")
+        except ValueError:
+            pass
+    raise ValueError("is not a time such as 2024-03-10 09:30:00 or 1710063000")
