@@ -9,17 +9,18 @@ from benchmarks.incidents.attacks import floods, spikes
 from benchmarks.incidents.budget import SLOTS, budget
 from benchmarks.incidents.captures import captures
 from benchmarks.incidents.delay import curve, delay_table
+from benchmarks.incidents.taps import taps
 from benchmarks.incidents.traffic import KINDS
 from eigenwatch.errors import InputError
 from eigenwatch_tools.tuning import tune_process
 
-_PARTS = ("budget", "captures", "delay")
+_PARTS = ("budget", "captures", "taps", "delay")
 _POSITIVE = click.FloatRange(0, 10_000, min_open=True)
 
 
 @click.command()
 @click.argument("folder", metavar="DATA_FOLDER", type=Path)
-@click.argument("parts", metavar="[budget|captures|delay]...", type=click.Choice(_PARTS), nargs=-1)
+@click.argument("parts", metavar="[budget|captures|taps|delay]...", type=click.Choice(_PARTS), nargs=-1)
 @click.option(
     "--days",
     metavar="N",
@@ -69,6 +70,8 @@ def main(
                 click.echo(budget(kinds, slots, days, incidents_per_day, seed) + "\n")
             elif part == "captures":
                 click.echo(captures(folder) + "\n")
+            elif part == "taps":
+                click.echo(taps(folder / "sites/westermo") + "\n")
             else:
                 _delay(folder, starts, plot, seed)
     except InputError as error:

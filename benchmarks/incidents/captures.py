@@ -51,11 +51,16 @@ def _row(capture: Path, events_file: Path | None) -> list[str]:
     ]
 
 
-def _run(capture: Path, out: Path) -> list[Incident]:
-    command = [sys.executable, "-m", "eigenwatch_tools", "run", "--central", "--out", str(out), "--", str(capture)]
+def run_command(*arguments: str) -> str:
+    command = [sys.executable, "-m", "eigenwatch_tools", *arguments]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     if done.returncode:
         raise InputError(done.stderr.strip())
+    return done.stdout
+
+
+def _run(capture: Path, out: Path) -> list[Incident]:
+    run_command("run", "--central", "--out", str(out), "--", str(capture))
     incidents: dict[str, Incident] = {}
     for line in (out / "alerts.jsonl").read_bytes().splitlines():
         add_alert(incidents, orjson.loads(line))

@@ -113,7 +113,7 @@ def odd_traces(tmp_path_factory):
         ("--site a={east} --site b={odd}/minutes.csv", "site a has slots of 1s, and site b of 1m"),
         ("--site a={east} --site b={odd}/untimed.csv --slot 1s", "site b has no times"),
         ("--site a={odd}/untimed.csv --site b={east}", "site a has no times, so it fits no grid with site b"),
-        ("--site a={east} --baseline-from {east}", "leave out --baseline-from"),
+        ("--site a={east} --baseline-from {east}", "for sites, --baseline-from takes a table"),
         ("--site a={east} --nodes 2", "names 1 nodes?, but nodes is set to 2"),
         ("--site a={east} --train 200", "has 200 slots, and the baseline alone takes 200"),
     ],

@@ -20,11 +20,11 @@ log = logging.getLogger("eigenwatch")
 USUAL_ADDRESS = ("127.0.0.1", 9464)
 
 
-def parse_address(text: str) -> tuple[str, int]:
+def parse_address(text: str, flag: str = "--http") -> tuple[str, int]:
     """`HOST:PORT`, or a bare port on loopback."""
     match = re.fullmatch(r"(?:\[([0-9a-fA-F:]+)\]:|([\w.-]+):)?([0-9]{1,5})", text.strip())
     if not match or int(match[3]) > 65535:
-        raise InputError(f"--http is {text!r}, but it must be HOST:PORT, such as 127.0.0.1:9464")
+        raise InputError(f"{flag} is {text!r}, but it must be HOST:PORT, such as 127.0.0.1:9464")
     return match[1] or match[2] or "127.0.0.1", int(match[3])
 
 

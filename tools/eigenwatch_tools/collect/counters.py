@@ -21,7 +21,17 @@ class Counters:
     late_packets: int = _counter(
         "Packets dropped since their slot had closed.", "packets dropped since their slot had closed"
     )
-    bad_files: int = _counter("Files in a folder that were damaged, or no capture.")
+    bad_files: int = _counter("Files in a folder that were damaged, or of another kind.")
+    flows: int = _counter("Flow records read.")
+    future_flows: int = _counter("Flows dropped since they end over an hour ahead.", "flows dropped as in the future")
+    damaged_records: int = _counter("Damaged datagrams or lines.", "damaged datagrams or lines skipped")
+    sets_without_template: int = _counter(
+        "Data sets dropped since their template never came.", "data sets dropped for want of a template"
+    )
+    refused_records: int = _counter("Datagrams or records from an exporter that is not listed.")
+    dropped_datagrams: int = _counter(
+        "Datagrams that came faster than they were read.", "datagrams dropped before they were read"
+    )
     slots: int = _counter("Slots closed and put into the spool.")
     sent_slots: int = _counter("Slots that the broker has stored.")
     missed_slots: int = _counter(

@@ -1,13 +1,15 @@
-"""What a kind of source is given, and what it gives back. It knows nothing of Kafka or the state folder."""
+"""What a kind of source is given, and what it gives back."""
 
 import logging
 from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from eigenwatch._config.options import Option
+from eigenwatch._kafka.clients import Broker
 from eigenwatch_tools.collect.counters import Counters
-from eigenwatch_tools.traces.model import Slots
+from eigenwatch_tools.traces.model import ReadOptions, Slots
 from eigenwatch_tools.traces.traffic.evidence import EvidenceFinder
 
 log = logging.getLogger("eigenwatch")
@@ -26,6 +28,7 @@ class Site:
     finder: EvidenceFinder
     resume: int  # the first slot that is wanted. Earlier ones are dropped, but the finder should not see them again
     counters: Counters
+    folder: Path | None = None  # its state folder
 
     def note(self, message: str) -> None:
         log.warning("%s: %s", self.node, message)
@@ -35,6 +38,8 @@ class Site:
 class Request:
     paths: Sequence[str]  # the command's SOURCE arguments
     options: Mapping[str, Any]  # of every kind, parsed; only those that were given
+    reading: ReadOptions = field(default_factory=ReadOptions)
+    broker: Broker | None = None
 
 
 # Whole slots with their times, in order for each node. A slot that is left out is a gap.

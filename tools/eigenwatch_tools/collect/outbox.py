@@ -56,7 +56,7 @@ class Outbox:
     def site(self) -> Site:
         if resume := self.trusted(self._next):
             log.info("%s: slots before %d (%s) have been taken already", self.node, resume, self._time_of(resume))
-        return Site(self.node, self._feature_set, self.slot, self._finder, resume, self.counters)
+        return Site(self.node, self._feature_set, self.slot, self._finder, resume, self.counters, self.folder)
 
     def trusted(self, slot: int) -> int:
         """0 in place of a slot far in the future. A clock that was once wrong must not silence the site until then."""

@@ -1,4 +1,4 @@
-"""One node's state folder: its lock, its format's version, and what is usual at the site. It also holds the spool."""
+"""One node's state folder: its lock, its format's version, and what is usual, and templates. It holds the spool too."""
 
 import fcntl
 import os
@@ -15,6 +15,7 @@ from eigenwatch._config.cluster import Cluster
 from eigenwatch._config.topics import token
 from eigenwatch.errors import InputError
 from eigenwatch_tools.collect.model import log
+from eigenwatch_tools.traces.flows.exports import Decoder
 from eigenwatch_tools.traces.traffic.usual import Usual
 
 VERSION = 1
@@ -84,3 +85,21 @@ def restore_usual(folder: Path, usual: Usual) -> None:
         pass
     except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile):
         log.warning("%s: it is damaged, so what is usual is learnt anew", path)
+
+
+def save_templates(folder: Path, decoder: Decoder) -> None:
+    try:
+        (partial := folder / "templates.partial").write_bytes(decoder.saved())
+        partial.replace(folder / "templates")
+    except OSError as error:
+        log.warning("%s: cannot save the exporters' templates: %s", folder, error.strerror)
+
+
+def restore_templates(folder: Path, decoder: Decoder) -> None:
+    path = folder / "templates"
+    try:
+        decoder.restore(path.read_bytes())
+    except FileNotFoundError:
+        pass
+    except (OSError, ValueError) as error:
+        log.warning("%s: it cannot be read (%s), so data waits until the exporters send their templates", path, error)

@@ -23,6 +23,7 @@ def read_options(given: Mapping[str, Any], flags: Mapping[str, Any], *, judged: 
         slot=given.get("slot"),
         label_column=given.get("label_column"),
         mask=given.get("mask_addresses", "none"),
+        lateness=given.get("lateness"),
         judged=judged,
         **stated_reading(flags),
     )

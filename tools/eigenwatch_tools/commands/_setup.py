@@ -38,7 +38,7 @@ def set_up(
     flags = with_stored_reading(flags, config.reading if config else {})
     given = options.given_settings(flags, config)
     trace, known_good, given = (
-        (read_sites(sites, given, flags), None, given) if sites else read_traces(traces, given, flags, keep_slot)
+        _read_sites(sites, given, flags) if sites else read_traces(traces, given, flags, keep_slot)
     )
     assert trace is not None
     cluster, trace, slots = plan_for_trace(name, trace, given, config, flags.get("owners"))
@@ -65,6 +65,19 @@ def read_traces(
 def read_known_good(given: Mapping[str, Any], flags: Mapping[str, Any]) -> tuple[Trace | None, dict[str, Any]]:
     """The first `train` slots of the trace that `baseline_from` names, and the settings with `train` filled in."""
     return read_traces((), given, flags, keep_slot=True)[1:]
+
+
+def _read_sites(
+    sites: Sites, given: Mapping[str, Any], flags: Mapping[str, Any]
+) -> tuple[Trace | None, Trace | None, dict[str, Any]]:
+    trace = read_sites(sites, given, flags, judged=True)
+    known_good, given = read_known_good(given, {})  # the flags are for the sites' own traces
+    if known_good and set(known_good.features) != set(trace.features):
+        raise InputError(
+            f"{given['baseline_from']}: for sites, --baseline-from takes a table with all their features, such as "
+            f"{trace.features[0]}: `eigenwatch features --site ...` writes one"
+        )
+    return trace, known_good, given
 
 
 def _opener(paths: Sequence[str], given: Mapping[str, Any], flags: Mapping[str, Any]) -> Opener:

@@ -44,11 +44,10 @@ def paths_of(traces: Sequence[str], sites: Sites) -> list[str]:
     return [*traces, *(path for paths in sites.values() for path in paths)]
 
 
-def read_sites(sites: Sites, given: Mapping[str, Any], flags: Mapping[str, Any]) -> Trace:
+def read_sites(sites: Sites, given: Mapping[str, Any], flags: Mapping[str, Any], *, judged: bool) -> Trace:
     if paths_of((), sites).count("-") > 1:
         raise InputError("standard input (-) can be read only once")
-    require_own_baseline(given)
-    reading = replace(read_options(given, flags, judged=True), site=True)
+    reading = replace(read_options(given, flags, judged=judged), site=True)
     return join_sites({name: open_trace(paths, reading, note) for name, paths in sites.items()}, note)
 
 
@@ -61,7 +60,7 @@ def named_sites(text: str, feature_set: str | None) -> Owners:
 
 def require_own_baseline(given: Mapping[str, Any]) -> None:
     if given.get("baseline_from"):
-        raise InputError("sites learn from their own first slots: leave out --baseline-from")
+        raise InputError("live sites learn from their own first slots: leave out --baseline-from")
 
 
 def _checked(name: str, flag: str) -> str:

@@ -21,7 +21,9 @@ from eigenwatch_tools.collect.sources import OPTIONS, kind_of
 from eigenwatch_tools.collect.state import default_root
 from eigenwatch_tools.commands import _options as options
 from eigenwatch_tools.commands._flags import flags_for
+from eigenwatch_tools.commands._reading import read_options, with_stored_reading
 from eigenwatch_tools.logs import log_option, start_logging
+from eigenwatch_tools.traces.model import FLOW_OPTIONS, READING
 from eigenwatch_tools.tuning import tune_process
 
 _UNITS = {"kb": 10**3, "mb": 10**6, "gb": 10**9}
@@ -39,6 +41,7 @@ def _parse_size(_context: click.Context, _parameter: click.Parameter, text: str)
 @options.config_option(required=True)
 @click.option("--node", "names", metavar="NAME", required=True, multiple=True, help="The site to feed.")
 @flags_for(OPTIONS)
+@flags_for(READING, *FLOW_OPTIONS)
 @click.option(
     "--state",
     metavar="DIR",
@@ -62,7 +65,7 @@ def _parse_size(_context: click.Context, _parameter: click.Parameter, text: str)
 )
 @log_option
 @options.broker_option
-@flags_for(SETTINGS, "mask_addresses")
+@flags_for(SETTINGS, "mask_addresses", "lateness")
 def command(
     paths: tuple[str, ...],
     config: ConfigFile,
@@ -74,14 +77,18 @@ def command(
 ) -> None:
     """Feed one site of a cluster that `init --sites` made, until stopped.
 
-    SOURCE is a folder of rotating captures, which is followed as it grows; or - for standard input, or capture files,
-    which are read to their end. After a restart it goes on where it was, and while the broker is down slots wait on
-    disk.
+    SOURCE is a folder of rotating captures or flow logs, which is followed as it grows; or - for standard input, or
+    files, which are read to their end. After a restart it goes on where it was, and while the broker is down slots
+    wait on disk.
     """
     start_logging(logging.INFO)
     cluster, broker = options.configured(config, flags)
     nodes, address = options.known_nodes(cluster, names), parse_address(http) if http else None
-    request = Request(paths, given_options(OPTIONS, flags, {}, {}))
+    given = given_options(OPTIONS, {name: flags[name] for name in OPTIONS if flags[name] != ()}, {}, {})
+    reading = read_options(
+        options.given_settings(flags, config), with_stored_reading(flags, config.reading), judged=True
+    )
+    request = Request(paths, given, reading, broker)
     kind = kind_of(request, nodes)
     tune_process()
     with suppress(KeyboardInterrupt), ExitStack() as held:

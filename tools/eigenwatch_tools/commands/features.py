@@ -16,33 +16,39 @@ from eigenwatch._config.settings import SETTINGS
 from eigenwatch.errors import InputError
 from eigenwatch_tools.commands._flags import flags_for
 from eigenwatch_tools.commands._reading import read_options, reading_options
+from eigenwatch_tools.commands._sites import Sites, paths_of, read_sites, site_option
 from eigenwatch_tools.logs import note
 from eigenwatch_tools.outputs import require_inputs_spared
 from eigenwatch_tools.traces import Slots, Trace, open_trace
 
-_SETTINGS = {name: SETTINGS[name] for name in ("slot", "label_column")}
+_SETTINGS = {name: SETTINGS[name] for name in ("slot", "label_column", "lateness")}
 
 
 @click.command("features")
-@click.argument("traces", metavar="TRACE...", nargs=-1, required=True)
+@click.argument("traces", metavar="[TRACE]...", nargs=-1)
+@site_option
 @flags_for(_SETTINGS)
 @click.option("--out", metavar="FILE", default="-", help="Write to this file, not to standard output.")
 @reading_options
-def command(traces: tuple[str, ...], out: str, **flags: Any) -> None:
+def command(traces: tuple[str, ...], sites: Sites, out: str, **flags: Any) -> None:
     """Print a trace's slots as CSV: the time, then each feature.
 
     TRACE is {formats}; - is standard input.
     """
     given = given_options(_SETTINGS, flags, {}, os.environ)
-    trace = open_trace(traces, read_options(given, flags, judged=False), note)
+    paths = paths_of(traces, sites)
+    if sites:
+        trace = read_sites(sites, given, flags, judged=False)
+    else:
+        trace = open_trace(traces, read_options(given, flags, judged=False), note)
     if out == "-":
         _write(trace, sys.stdout)
     else:
-        with _create(Path(out), traces) as file:
+        with _create(Path(out), paths) as file:
             _write(trace, file)
 
 
-def _create(path: Path, traces: tuple[str, ...]) -> TextIO:
+def _create(path: Path, traces: list[str]) -> TextIO:
     try:
         require_inputs_spared(traces, path)
         return path.open("w", encoding="utf-8", newline="")

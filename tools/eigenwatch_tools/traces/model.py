@@ -4,6 +4,8 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+import numpy as np
+
 from eigenwatch._config.options import Option, Parser, name_list, one_of, switch, text
 from eigenwatch._values.arrays import Array, Flags
 from eigenwatch._values.evidence import Findings
@@ -22,6 +24,12 @@ class Slots:
     times: Array | None = None  # each slot's start, in seconds since the epoch
     labels: Array | None = None  # 0 for a normal slot; for Kyoto, the share of attack connections
     findings: Findings | None = None  # a column for each site
+
+    @staticmethod
+    def join(runs: Sequence["Slots"]) -> "Slots":
+        columns = ([getattr(run, one.name) for run in runs] for one in fields(Slots))
+        values, *others = (None if any(one is None for one in parts) else np.concatenate(parts) for parts in columns)
+        return Slots(values, *others)  # type: ignore[arg-type]
 
     def __len__(self) -> int:
         return len(self.values)
@@ -44,6 +52,7 @@ class ReadOptions:
     slot: float | None = None  # seconds; None takes the format's default
     label_column: str | None = None
     mask: str = "none"  # the setting mask_addresses
+    lateness: float | None = None  # that setting, if it was given
     judged: bool = False  # the slots go to a cluster, so they need evidence
     site: bool = False  # it is one site's trace
     feature_set: str | None = _option(
@@ -76,6 +85,8 @@ class ReadOptions:
 
 
 READING: dict[str, Option] = {one.name: one.metadata["option"] for one in fields(ReadOptions) if one.metadata}
+TABLE_OPTIONS = ("columns", "exclude", "counters", "time_column", "decimal")
+FLOW_OPTIONS = ("flows", "flow_columns", "sampling_rate", "time_zone")
 
 
 @dataclass(frozen=True)

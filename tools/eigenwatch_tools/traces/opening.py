@@ -8,12 +8,14 @@ from eigenwatch._config.options import flag_of
 from eigenwatch.errors import InputError
 from eigenwatch_tools.traces import kyoto, packets, tables
 from eigenwatch_tools.traces.decoding import BinaryDataError
+from eigenwatch_tools.traces.flows import reader as flows
 from eigenwatch_tools.traces.folders import find_sources
-from eigenwatch_tools.traces.model import READING, Format, Note, ReadOptions, Slots, Trace
+from eigenwatch_tools.traces.model import FLOW_OPTIONS, READING, Format, Note, ReadOptions, Slots, Trace
 from eigenwatch_tools.traces.source import Source
 
 # The first format that recognises a file reads it. Binary formats come first, since the others refuse binary data.
 _IN_ORDER = (
+    flows.FORMAT,  # takes a capture only with --flows
     packets.FORMAT,
     kyoto.FORMAT,
     tables.FORMAT,  # takes any text, so it stays last
@@ -29,7 +31,8 @@ def open_trace(paths: Sequence[str], options: ReadOptions, note: Note) -> Trace:
     """
     found, sources = _open_sources(paths, options, note)
     for name in READING:
-        if getattr(options, name) and name not in found.options:
+        may_be_for_another_site = options.site and name in FLOW_OPTIONS
+        if getattr(options, name) and name not in found.options and not may_be_for_another_site:
             users = " or ".join(each.description for each in _IN_ORDER if name in each.options)
             raise InputError(f"{paths[0]}: {flag_of(name)} is for {users}, and this is {found.description}")
     contents = found.read(sources, options, note)

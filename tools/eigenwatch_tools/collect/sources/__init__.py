@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from eigenwatch._config.options import Option, flag_of
 from eigenwatch.errors import InputError
 from eigenwatch_tools.collect.model import Kind, Request
-from eigenwatch_tools.collect.sources import files, folder, interface, pipe
+from eigenwatch_tools.collect.sources import files, folder, interface, listener, pipe, topic
 
 # The first kind that is asked for reads the source. Those that a flag names come first.
 KINDS = (
     interface.KIND,
+    listener.KIND,
+    topic.KIND,
     folder.KIND,
     pipe.KIND,
     files.KIND,  # takes any paths, so it stays last

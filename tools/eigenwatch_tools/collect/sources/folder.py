@@ -10,15 +10,17 @@ from pathlib import Path
 
 from eigenwatch.errors import InputError
 from eigenwatch_tools.collect.model import Kind, Reading, Request, Site
-from eigenwatch_tools.collect.sources.pipe import with_ticks
+from eigenwatch_tools.collect.sources import flow_folder
 from eigenwatch_tools.collect.sources.rotation import File, Rotation
 from eigenwatch_tools.collect.sources.whole_slots import WholeSlots
 from eigenwatch_tools.collect.sources.writer_clock import WriterClock
+from eigenwatch_tools.traces.flows.files import holds_flows
 from eigenwatch_tools.traces.grid import NANOSECONDS
 from eigenwatch_tools.traces.packets import FORMAT
 from eigenwatch_tools.traces.packets.frames import Frames
 from eigenwatch_tools.traces.packets.reader import CONTAINERS
 from eigenwatch_tools.traces.source import CutOffError, Source
+from eigenwatch_tools.traces.ticks import with_ticks
 
 _POLL_SECONDS = 0.1
 _LISTING_SHARE = 0.1  # of the time, at most, goes into listing a large folder
@@ -172,7 +174,23 @@ def _read(request: Request, sites: Sequence[Site]) -> Reading:
     if len(request.paths) > 1:
         raise InputError("a folder is followed as it grows, so it must be the only SOURCE")
     (site,) = sites
-    return _Follower(Path(request.paths[0]), site).read()
+    folder, said = Path(request.paths[0]), False
+    while (are_flows := _holds_flows(folder, request)) is None:
+        if not said:
+            site.note("there is no capture or flow file in the folder yet")
+        said = True
+        yield None
+        time.sleep(_POLL_SECONDS)
+    yield from flow_folder.follow(folder, request, site) if are_flows else _Follower(folder, site).read()
 
 
-KIND = Kind("a folder of captures", lambda request: any(path and Path(path).is_dir() for path in request.paths), _read)
+def _holds_flows(folder: Path, request: Request) -> bool | None:
+    """The oldest file of either kind decides."""
+    for path, _ in flow_folder.files_in(folder):
+        with suppress(InputError):
+            if (are_flows := holds_flows(source := Source(str(path)), request.reading)) or source.peek(4) in CONTAINERS:
+                return are_flows
+    return None
+
+
+KIND = Kind("a folder", lambda request: any(path and Path(path).is_dir() for path in request.paths), _read)

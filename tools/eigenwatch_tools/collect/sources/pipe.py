@@ -1,45 +1,14 @@
-"""A capture on standard input or in a named pipe, which may be live."""
+"""A capture or a flow log on standard input or in a named pipe, which may be live."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from queue import Empty, Queue
-from threading import Thread
-from typing import TypeVar
 
 from eigenwatch.errors import InputError
 from eigenwatch_tools.collect.model import Kind, Reading, Request, Site
-from eigenwatch_tools.collect.sources.files import packets_in
+from eigenwatch_tools.collect.sources.files import opened, packets_in, read_flows
 from eigenwatch_tools.collect.sources.whole_slots import WholeSlots
 from eigenwatch_tools.collect.sources.writer_clock import WriterClock
-
-T = TypeVar("T")
-
-_TICK_SECONDS = 0.1
-
-
-def with_ticks(items: Iterator[T]) -> Iterator[T | None]:
-    """The items, and None while none comes. A pipe may block for ever, so a daemon thread reads it."""
-    arrivals: Queue[T | Exception] = Queue(1)
-
-    def read() -> None:
-        try:
-            while True:
-                arrivals.put(next(items))
-        except Exception as error:  # StopIteration too
-            arrivals.put(error)
-
-    Thread(target=read, name="pipe", daemon=True).start()
-    while True:
-        try:
-            arrival = arrivals.get(timeout=_TICK_SECONDS)
-        except Empty:
-            yield None
-            continue
-        if isinstance(arrival, StopIteration):
-            return
-        if isinstance(arrival, Exception):
-            raise arrival
-        yield arrival
+from eigenwatch_tools.traces.ticks import with_ticks
 
 
 def _is_asked(request: Request) -> bool:
@@ -50,8 +19,17 @@ def _read(request: Request, sites: Sequence[Site]) -> Reading:
     if len(request.paths) > 1:
         raise InputError("a pipe must be the only SOURCE")
     (site,) = sites
+    for found in with_ticks(opened(request, site) for _ in range(1)):
+        if found:
+            break
+        yield None
+    assert found
+    sources, are_flows = found
+    if are_flows:
+        yield from read_flows(sources, request, site)
+        return
     slots, clock = WholeSlots(site), WriterClock(site.note)
-    for arrival in with_ticks(packets_in(request.paths, site)):
+    for arrival in with_ticks(packets_in(sources, site)):
         if arrival:
             name, packets = arrival
             clock.saw(packets.times)

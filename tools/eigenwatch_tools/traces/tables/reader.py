@@ -13,7 +13,7 @@ import numpy as np
 from eigenwatch._config.durations import format_duration
 from eigenwatch._values.arrays import Array
 from eigenwatch.errors import InputError
-from eigenwatch_tools.traces.model import READING, Contents, Format, Note, ReadOptions, Slots
+from eigenwatch_tools.traces.model import TABLE_OPTIONS, Contents, Format, Note, ReadOptions, Slots
 from eigenwatch_tools.traces.source import Source
 from eigenwatch_tools.traces.tables.counters import Rates
 from eigenwatch_tools.traces.tables.layout import Layout, find_layout
@@ -44,7 +44,9 @@ def _read(sources: Sequence[Source], options: ReadOptions, note: Note) -> Conten
     return Contents(first.layout.feature_names, slot, _runs(tables, options.encoding, note))
 
 
-FORMAT = Format("table", "a table of numbers", lambda _source, _options: True, _read, options=READING)
+FORMAT = Format(
+    "table", "a table of numbers", lambda _source, _options: True, _read, (*TABLE_OPTIONS, "encoding", "feature_set")
+)
 
 
 def _once(note: Note, key: Callable[[str], object] = lambda _: None) -> Note:
