@@ -62,6 +62,8 @@ class Decoder:
     def flows_of(self, batch: Batch) -> Flows:
         flows, self.heard = batch.flows(self._store), batch.heard
         for exporter in sorted(batch.without_boot):
+            if len(self._noted) >= _MAX_NOTES:
+                break
             self._note_once(
                 f"{exporter} counts flow times from its boot but has not said when that was (IPFIX element 160); "
                 "until it does, its flows are taken to end when they are exported"
@@ -96,6 +98,6 @@ class Decoder:
         return datagram.time  # sFlow has no clock
 
     def _note_once(self, text: str) -> None:
-        if text not in self._noted and len(self._noted) < _MAX_NOTES:
+        if text not in self._noted:
             self._noted.add(text)
             self._note(text)

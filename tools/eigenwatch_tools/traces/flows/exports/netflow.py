@@ -2,6 +2,7 @@
 
 import math
 import struct
+from contextlib import suppress
 
 from eigenwatch_tools.traces.flows.exports import elements
 from eigenwatch_tools.traces.flows.exports.batch import Batch
@@ -21,6 +22,8 @@ from eigenwatch_tools.traces.flows.exports.table import Table, rows_of
 from eigenwatch_tools.traces.flows.exports.templates import TEMPLATE_SETS, Template, read_templates
 from eigenwatch_tools.traces.flows.exports.waiting import DataSet, Waiting
 
+MAX_ANNOUNCEMENTS = 256  # templates and sets of rates in one datagram; each takes far longer than a flow
+
 _V5_HEADER, _V9_HEADER, _IPFIX_HEADER = (
     struct.Struct(">2xHIII6xH"),
     struct.Struct(">4xII4xI"),
@@ -39,6 +42,7 @@ class SetReader:
     def __init__(self, store: Store, waiting: Waiting) -> None:
         self._store = store
         self._waiting = waiting
+        self._announcements = 0  # in the current datagram
 
     def read(self, version: int, datagram: Datagram, batch: Batch) -> float:
         """Returns the export time. What comes before any damage is kept."""
@@ -56,6 +60,7 @@ class SetReader:
             end = min(end, claimed)
         origin = Origin(exporter, version, domain, port)
         self._store.hear(origin)
+        self._announcements = 0
         while at + 4 <= end:
             number, length = _PAIR.unpack_from(payload, at)
             if length < 4 or at + length > end:
@@ -64,7 +69,8 @@ class SetReader:
                 break  # some exporters fill a datagram with zeros
             body, at = payload[at + 4 : at + length], at + length
             if number >= FIRST_DATA_SET:
-                self._read_data(DataSet(origin, number, exported, uptime, body), time, batch)
+                if not self._read_data(data := DataSet(origin, number, exported, uptime, body), batch):
+                    self._waiting.add(data, time)
             elif number in TEMPLATE_SETS[version]:
                 self._read_templates(origin, number, body, batch)
         if not HEADER_BYTES[version] <= claimed <= len(payload):
@@ -84,6 +90,7 @@ class SetReader:
 
     def _read_templates(self, origin: Origin, set_id: int, body: bytes, batch: Batch) -> None:
         for number, template in read_templates(origin.version, set_id, body):
+            self._count_announcement()
             with self._store.changing(origin.exporter) as exporter:
                 before = exporter.changes
                 if template:
@@ -95,13 +102,18 @@ class SetReader:
                     )
             if template and self._waiting and exporter.changes != before:
                 own = exporter.own(origin)
-                for time, data in self._waiting.take(origin, number, any_port=not (own and own.apart)):
-                    try:
-                        self._read_data(data, time, batch)
-                    except DamagedError:  # it was written by another template than the one that came
-                        self._waiting.dropped += 1
+                for data in self._waiting.take(origin, number, any_port=not (own and own.apart)):
+                    self._read_late_data(data, batch)
 
-    def _read_data(self, data: DataSet, time: float, batch: Batch) -> None:
+    def _read_late_data(self, data: DataSet, batch: Batch) -> None:
+        announcements, self._announcements, fits = self._announcements, 0, False  # it came in another datagram
+        with suppress(DamagedError):
+            fits = self._read_data(data, batch)
+        self._waiting.dropped += not fits  # it was written with another template than the one that came
+        self._announcements = announcements
+
+    def _read_data(self, data: DataSet, batch: Batch) -> bool:
+        """False if its template is not known."""
         templates, borrowed = self._store.templates(data.origin, data.number)
         for template in templates:
             try:
@@ -110,18 +122,24 @@ class SetReader:
                 if borrowed:
                     continue
                 raise
-            if borrowed and len(template.runs) == 1 and any(data.body[len(rows) : -3]):
-                continue  # another port's template must fit exactly
+            if borrowed and len(template.runs) == 1 and len(rest := data.body[len(rows) :]) > 3 and any(rest):
+                continue  # another port's template must fit, but for the padding to four bytes
             if template.holds_flows:
                 batch.add_set(template, data, self._store.view(data.origin), rows, sections, math.nan)
             elif rows and template.has(elements.BOOT_TIME, *elements.RATES):
                 self._read_options(data.origin, Table(template, rows, len(rows) // template.width))
-            return
-        self._waiting.add(data, time)
+            return True
+        return False
 
     def _read_options(self, origin: Origin, table: Table) -> None:
+        self._count_announcement()
         boots = table.number(elements.BOOT_TIME)
         boot = None if boots is None else float(boots[-1]) / 1e3 or None
         with self._store.changing(origin.exporter) as exporter:
             exporter.announce(origin, announced_rates(table, origin.domain), boot)
         self._store.view(origin)  # earlier flows that lack a rate get this one, even if another follows it
+
+    def _count_announcement(self) -> None:
+        self._announcements += 1
+        if self._announcements > MAX_ANNOUNCEMENTS:
+            raise DamagedError(f"it has more than the limit of {MAX_ANNOUNCEMENTS} templates and sets of options")

@@ -119,4 +119,7 @@ def _in_force(exporter: Exporter, origin: Origin) -> tuple[Rates, float]:
                     }
     for process in reversed(sources.values()):
         rates |= process.rates
-    return rates, next((process.boot for process in sources.values() if process.boot), math.nan)
+    # A port that sends templates of its own may be a process that has restarted, with another boot time.
+    own = exporter.own(origin)
+    boots = [own.boot] if own and own.templates else [process.boot for process in sources.values()]
+    return rates, next(filter(None, boots), math.nan)

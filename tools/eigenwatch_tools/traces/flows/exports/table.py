@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from eigenwatch._values.arrays import Array
 from eigenwatch_tools.traces.flows.exports.datagrams import DamagedError
-from eigenwatch_tools.traces.flows.exports.templates import Template
+from eigenwatch_tools.traces.flows.exports.templates import SHORTEST_FLOW, Template
 
 Unsigned = NDArray[np.uint64]
 
@@ -21,6 +21,8 @@ def rows_of(template: Template, body: bytes) -> tuple[bytes, Sequence[bytes]]:
         return _without_variable_fields(template, body)
     end = len(body) - len(body) % template.width
     _check_padding(body, end)
+    if body.endswith(bytes(template.width)):  # a record of zeros alone is padding too
+        end = min(end, -(-len(body.rstrip(b"\0")) // template.width) * template.width)
     return body[:end], ()
 
 
@@ -53,6 +55,8 @@ def _without_variable_fields(template: Template, body: bytes) -> tuple[bytes, Se
         at = len(body) + 1
     if at > len(body):
         raise DamagedError("a field of variable length runs past the end of its set")
+    if len(sections) * SHORTEST_FLOW > len(body):
+        raise DamagedError("its sampled packets are too short to hold a header")
     _check_padding(body, at)
     return b"".join(pieces), sections
 

@@ -9,10 +9,10 @@ from eigenwatch_tools.traces.flows.exports.datagrams import FIRST_DATA_SET, IPFI
 
 TEMPLATE_SETS = {V9: (0, 1), IPFIX: (2, 3)}  # for flows, and for options
 MAX_FIELDS = 1024
+SHORTEST_FLOW = 4  # bytes; it bounds how many flows a datagram can give
 
 _VARIABLE, _ENTERPRISE_BIT = 0xFFFF, 0x8000
 _UNKNOWN = -1
-_SHORTEST_FLOW = 4  # bytes; it bounds how many flows a datagram can give
 _SECTIONS = (elements.FRAME_SECTION, elements.IP_SECTION)
 _OF_FLOWS = (*elements.ADDRESSES, *elements.BYTE_COUNTERS, *elements.PACKET_COUNTERS)
 _PAIR = struct.Struct(">HH")
@@ -37,10 +37,8 @@ class Template:
                 self.scopes.add(element)
             self._add(element, length)
         self.shortest = self.width + len(self.runs) - 1
-        self.holds_flows = (
-            not self.is_options
-            and self.shortest >= _SHORTEST_FLOW
-            and (self.section is not None or self.has(*_OF_FLOWS))
+        self.holds_flows = not self.is_options and (
+            self.section_run >= 0 or (self.shortest >= SHORTEST_FLOW and self.has(*_OF_FLOWS, *_SECTIONS))
         )
 
     def has(self, *wanted: int) -> bool:

@@ -26,7 +26,8 @@ class ExportFinder:
         self.other = 0  # UDP datagrams that are not exports
         self._name = name
         self._skipped = skipped
-        self._senders: set[tuple[str, int, int]] = set()  # from these, a datagram that looks wrong is a damaged export
+        # Exporters and their collectors' ports. Between those, a datagram that looks wrong is a damaged export.
+        self._senders: set[tuple[str, int]] = set()
         self._fragments = Reassembler()
 
     def find(self, frames: Frames) -> list[Datagram]:
@@ -80,13 +81,13 @@ class ExportFinder:
         port, destination_port, length = _UDP_HEADER.unpack_from(packet)
         length = length or len(packet)  # with segmentation offload it is filled in after the capture
         payload = packet[_UDP_HEADER.size : length]
-        if (sender, port, destination_port) not in self._senders:
+        if (sender, destination_port) not in self._senders:
             if not looks_like_export(payload, length - _UDP_HEADER.size):
                 self.other += 1
                 return None
             if len(self._senders) == _MAX_SENDERS:
                 self._senders.clear()
-            self._senders.add((sender, port, destination_port))
+            self._senders.add((sender, destination_port))
         if len(packet) < length:
             self._skipped.add(f"{self._name}, a datagram from {sender}: {cause_if_short}")
             return None

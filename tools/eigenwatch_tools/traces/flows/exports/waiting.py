@@ -41,8 +41,8 @@ class Waiting:
         while len(self._sets) > MAX_SETS or self._bytes > MAX_BYTES:
             self._drop_oldest()
 
-    def take(self, origin: Origin, number: int, *, any_port: bool) -> list[tuple[float, DataSet]]:
-        """The sets that wait for this template, in their order, each with its time of arrival."""
+    def take(self, origin: Origin, number: int, *, any_port: bool) -> list[DataSet]:
+        """The sets that wait for this template, in their order."""
         ports = self._serials.get(_key(origin, number), {})
         chosen = ports.values() if any_port else [ports.get(origin.port, {})]
         return [self._remove(serial) for serial in sorted(serial for serials in chosen for serial in serials)]
@@ -59,8 +59,8 @@ class Waiting:
         self._remove(next(iter(self._sets)))
         self.dropped += 1
 
-    def _remove(self, serial: int) -> tuple[float, DataSet]:
-        time, data = self._sets.pop(serial)
+    def _remove(self, serial: int) -> DataSet:
+        _, data = self._sets.pop(serial)
         self._bytes -= len(data.body)
         key, port = _key(data.origin, data.number), data.origin.port
         ports = self._serials[key]
@@ -69,7 +69,7 @@ class Waiting:
             del ports[port]
         if not ports:
             del self._serials[key]
-        return time, data
+        return data
 
 
 def _key(origin: Origin, number: int) -> _Key:
