@@ -8,9 +8,10 @@ from eigenwatch_tools.traces.flows.logs import cells, protocols
 from eigenwatch_tools.traces.flows.logs.batch import Batch
 from eigenwatch_tools.traces.flows.logs.kind import Kind
 from eigenwatch_tools.traces.flows.logs.log import Log
-from eigenwatch_tools.traces.flows.logs.times import NO_DATE, read_times
+from eigenwatch_tools.traces.flows.logs.time_cells import NO_DATE
+from eigenwatch_tools.traces.flows.logs.times import read_times
 from eigenwatch_tools.traces.flows.records import Flows, blank_flows
-from eigenwatch_tools.traces.traffic.rows import ARP, NO_PORT, TCP, WITH_PORTS
+from eigenwatch_tools.traces.traffic.rows import ARP, TCP, WITH_PORTS
 
 
 def build(batch: Batch, kind: Kind, log: Log) -> Flows:
@@ -82,11 +83,10 @@ def _fill_endpoints(batch: Batch, kind: Kind, flows: Flows) -> Flags:
     # Other protocols' port columns hold such things as ICMP's type and code.
     has_ports = WITH_PORTS[flows["protocol"]] | (flows["protocol"] == protocols.OTHER)
     for field in ("source_port", "destination_port"):
-        ports = batch.values(kind.of(field), kind.parsers.get(field, cells.port), has_ports)
-        flows[field] = np.where(has_ports, ports, NO_PORT)
+        flows[field] = batch.ports(kind.of(field), kind.parsers.get(field, cells.port), has_ports)
     for field in ("tcp_flags", "reverse_tcp_flags"):
         if kind.of(field):
-            is_tcp = np.isin(flows["protocol"], (TCP, protocols.OTHER))
+            is_tcp = (flows["protocol"] == TCP) | (flows["protocol"] == protocols.OTHER)
             flows[field] = batch.values(kind.of(field), kind.parsers.get(field, cells.tcp_flags), is_tcp) * is_tcp
     if kind.of("fragment_offset"):
         flows["fragment"] = batch.counts(kind.of("fragment_offset")) > 0
@@ -94,7 +94,7 @@ def _fill_endpoints(batch: Batch, kind: Kind, flows: Flows) -> Flags:
 
 
 def _fill_labels(batch: Batch, kind: Kind, flows: Flows, log: Log) -> None:
-    name = (*kind.of("label"), log.options.label_column or "label")[0]
+    name = batch.spelling((*kind.of("label"), log.options.label_column or "label")[0])
     if batch.column(name) is not None:
         log.has_labels = True
         flows["label"] = batch.values([name], cells.label)

@@ -10,6 +10,7 @@ from eigenwatch_tools.traces.traffic.rows import NO_PORT
 
 UNSET = frozenset((None, "", "-", "(empty)", "<none>"))
 MAX_COUNT = 2.0**64
+MAX_PORT = 0xFFFF
 NO_ADDRESS = bytes(16)
 _V4_PREFIX = bytes(10) + b"\xff\xff"
 _MAC = re.compile(r"[0-9a-f]{1,2}([:-][0-9a-f]{1,2}){5}", re.IGNORECASE)
@@ -65,13 +66,17 @@ def port(cell: Any) -> int:
     if not (text := text_of(cell)):
         return NO_PORT
     value = int(text) if len(text) < 6 and text.isdecimal() else _whole(text)
-    if value > 0xFFFF:
+    if value > MAX_PORT:
         raise ValueError("is over 65535")
     return value
 
 
 def address(cell: Any) -> bytes:
     """Its 16 bytes. A MAC address is an unknown one."""
+    try:
+        return _V4_PREFIX + socket.inet_pton(socket.AF_INET, cell)  # the usual case, without the cost of the rest
+    except (OSError, TypeError, ValueError):
+        pass
     if not (text := text_of(cell)):
         return NO_ADDRESS
     try:

@@ -16,7 +16,7 @@ from eigenwatch_tools.traces.model import Note, ReadOptions
 
 _KINDS = (goflow2.KIND, pmacct.KIND)
 # A protobuf's length may be the code of a bracket, but a quote never follows it.
-_JSON = re.compile(rb'\s*(\[\s*)?(\{\s*["}]|\]|$)')
+_JSON = re.compile(rb'\s*((\[\s*)?\{\s*["}]|\[\s*\]|$)')
 
 
 class MessageReader:

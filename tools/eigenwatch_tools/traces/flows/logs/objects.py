@@ -3,6 +3,8 @@
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from itertools import accumulate, repeat
 from typing import Any
 
 import orjson
@@ -28,6 +30,9 @@ def objects_of(start: str, texts: Iterator[str], log: Log) -> Iterator[Objects]:
 
 
 def _by_line(first: int, lines: list[str], log: Log) -> Objects:
+    with suppress(orjson.JSONDecodeError):
+        if set(map(type, whole := list(map(orjson.loads, lines)))) == {dict}:
+            return list(range(first, first + len(lines))), whole
     numbers, records = [], []
     for number, line in enumerate(lines, first):
         try:
@@ -63,8 +68,8 @@ def _scan(texts: Iterator[str], log: Log) -> Iterator[Objects]:
     number, text, cause = 1, "", ""
     for more in texts:
         text += more
-        numbers, records = [], []
-        done, cause = 0, ""
+        numbers, records, done = _flat_objects(text, number)
+        number, cause = number + text.count("\n", 0, done), ""
         while True:
             at = _skip_between(text, done)
             number += text.count("\n", done, at)
@@ -89,6 +94,19 @@ def _scan(texts: Iterator[str], log: Log) -> Iterator[Objects]:
         yield numbers, records
     if text:
         log.skip(number, cause)
+
+
+def _flat_objects(text: str, number: int) -> tuple[list[int], list[Record], int]:
+    """The fast way, for part of an array of healthy objects that hold no others. It also gives where they end."""
+    start, end = _skip_between(text, 0), text.rfind("}") + 1
+    try:
+        records = orjson.loads(f"[{text[start:end]}]")
+    except orjson.JSONDecodeError:
+        return [], [], 0
+    *gaps, _ = text[:end].split("{")
+    if not records or len(gaps) != len(records) or set(map(type, records)) != {dict}:
+        return [], [], 0
+    return list(accumulate(map(str.count, gaps, repeat("\n")), initial=number))[1:], records, end
 
 
 def _skip_between(text: str, at: int) -> int:

@@ -8,6 +8,7 @@ _VARINT, _BYTES = 0, 2
 _FIXED_SIZES = {1: 8, 5: 4}
 _NUMBERS = {
     3: "sampling_rate",
+    5: "TimeFlowEnd",
     9: "bytes",
     10: "packets",
     20: "proto",
@@ -16,6 +17,7 @@ _NUMBERS = {
     26: "tcp_flags",
     30: "etype",
     36: "fragment_offset",
+    38: "TimeFlowStart",  # but in version 2, which has no field 5, the IP flags
     111: "time_flow_start_ns",
     112: "time_flow_end_ns",
 }
@@ -64,7 +66,9 @@ def _message(data: bytes, at: int, end: int) -> Record:
             at += _FIXED_SIZES[wire_type]
         else:
             raise ValueError("unknown wire type")
-    if at != end or not (record["time_flow_start_ns"] or record["time_flow_end_ns"]):
+    if not record["TimeFlowEnd"]:
+        record["TimeFlowStart"] = 0
+    if at != end or not (record["time_flow_start_ns"] or record["time_flow_end_ns"] or record["TimeFlowEnd"]):
         raise ValueError("it is no flow message")
     return record
 

@@ -1,9 +1,7 @@
 """Flows' starts and ends, in seconds since the epoch."""
 
-import re
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import timedelta, tzinfo
 from math import nan
-from typing import Any
 
 import numpy as np
 
@@ -12,15 +10,10 @@ from eigenwatch_tools.traces.flows.logs import cells
 from eigenwatch_tools.traces.flows.logs.batch import Batch
 from eigenwatch_tools.traces.flows.logs.kind import Kind
 from eigenwatch_tools.traces.flows.logs.log import Log
+from eigenwatch_tools.traces.flows.logs.time_cells import EPOCH, YEAR_2201, seconds_of
 from eigenwatch_tools.traces.zones import zone_of
 
-NO_DATE = "has no date"
-_EPOCH = datetime(1970, 1, 1)
-_EPOCH_UTC = _EPOCH.replace(tzinfo=UTC)
 _DAY = 86400
-_YEAR_1990, _YEAR_2201 = 631_152_000, 7_289_654_400
-_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?")
-_LOOSE = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)[ T.]+(\d\d?)(:[\d:.,]+) *(?:UTC|GMT)?(.*)")
 
 
 def read_times(batch: Batch, kind: Kind, log: Log) -> tuple[Array, Array]:
@@ -38,7 +31,7 @@ def read_times(batch: Batch, kind: Kind, log: Log) -> tuple[Array, Array]:
     start = np.where(np.isnan(start), end - duration, start)
     latest = np.fmax(start, end)
     batch.mark(np.isnan(latest), "it has no time")
-    batch.mark((np.fmin(start, end) < 0) | (latest >= _YEAR_2201), "its time is outside the years 1970 to 2200")
+    batch.mark((np.fmin(start, end) < 0) | (latest >= YEAR_2201), "its time is outside the years 1970 to 2200")
     log.latest_time = latest[-1]
     return start, np.where(end < start, start, end)
 
@@ -70,20 +63,11 @@ def _field(batch: Batch, kind: Kind, field: str, log: Log) -> tuple[Array, Array
 
 
 def _column(batch: Batch, name: str, kind: Kind, log: Log) -> tuple[Array, Array]:
-    times, local = batch.plain_numbers([name]), np.zeros(len(batch), bool)
-    if times is None:
-        parsed = np.fromiter(batch.parsed([name], _time), complex, len(batch))
-        local = parsed.imag > 0
-        times = parsed.real.copy()
-    if name in kind.ticks and all(type(cell) is not str or cell.isdigit() for cell in batch.merged([name])[1][:1]):
-        times /= kind.ticks[name]
-    else:
-        for ticks in (1e3, 1e6, 1e9):
-            times[(times >= _YEAR_1990 * ticks) & (times < _YEAR_2201 * ticks)] /= ticks
+    times, local = seconds_of(batch, name, kind.ticks.get(name))
     if kind.zero_time_is_unknown:
         times[abs(times) < _DAY] = nan  # time 0, as printed in any zone
     shifts = np.zeros(len(batch))
-    local &= (times > -_DAY) & (times < _YEAR_2201 + _DAY)
+    local &= (times > -_DAY) & (times < YEAR_2201 + _DAY)
     if local.any() and log.options.time_zone:
         first, second = _offsets(times[local], zone_of(log.options.time_zone))
         times[local] -= first
@@ -96,38 +80,7 @@ def _column(batch: Batch, name: str, kind: Kind, log: Log) -> tuple[Array, Array
 def _offsets(times: Array, zone: tzinfo) -> tuple[Array, Array]:
     """From UTC, for the first and the second time that clocks showed each."""
     minutes, which = np.unique(times // 60, return_inverse=True)
-    clocks = [_EPOCH + timedelta(minutes=minute) for minute in minutes.tolist()]
+    clocks = [EPOCH + timedelta(minutes=minute) for minute in minutes.tolist()]
     offsets = [[zone.utcoffset(clock.replace(fold=fold)) or timedelta() for fold in (0, 1)] for clock in clocks]
     seconds = np.array([[offset.total_seconds() for offset in pair] for pair in offsets])
     return seconds[which, 0], seconds[which, 1]
-
-
-def _time(cell: Any) -> complex:
-    """The imaginary part is 1 for a time with no zone. Numpy gathers these much faster than pairs."""
-    if type(cell) is not str or ":" not in cell:
-        try:
-            return cells.number(cells.text_of(cell).replace(",", "."))
-        except ValueError:
-            raise ValueError("is not a time in the years 1970 to 2200") from None
-    try:
-        moment = datetime.fromisoformat(cell.replace("/", "-"))
-    except ValueError:
-        if cell.startswith("0000-00-00"):  # pmacct's unknown time
-            return nan
-        moment = _loose_time(cell.strip())
-    if moment.tzinfo is None:
-        return (moment - _EPOCH).total_seconds() + 1j
-    return (moment - _EPOCH_UTC).total_seconds()
-
-
-def _loose_time(text: str) -> datetime:
-    if _CLOCK.fullmatch(text):
-        raise ValueError(NO_DATE)
-    if match := _LOOSE.fullmatch(text):
-        year, month, day, hour, rest, offset = match.groups()
-        zone = offset or ("Z" if text.endswith(("UTC", "GMT")) else "")
-        try:
-            return datetime.fromisoformat(f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}{rest}{zone}")
-        except ValueError:
-            pass
-    raise ValueError("is not a time such as 2024-03-10 09:30:00 or 1710063000")

@@ -22,7 +22,7 @@ KIND = Kind(
         "destination_port": ("dst_port", "DstPort"),
         "protocol": ("proto", "Proto"),
         "ether_type": ("etype", "Etype"),
-        "tcp_flags": ("tcp_flags", "TCPFlags"),
+        "tcp_flags": ("tcp_flags", "TcpFlags", "TCPFlags"),
         "fragment_offset": ("fragment_offset", "FragmentOffset"),
         "packets": ("packets", "Packets"),
         "bytes": ("bytes", "Bytes"),

@@ -38,10 +38,10 @@ def _owns(record: Record) -> bool:
 
 
 def _is_connection(record: Record) -> bool:
-    """Logs of several paths may come in one stream, in which other records have a `uid` but no state or counts."""
+    """Logs of several paths may come in one stream, and a record of none is damage."""
     if "_path" in record:
         return record["_path"] in ("conn", "conn_red")
-    return "conn_state" in record or "orig_pkts" in record or "orig_ip_bytes" in record or "uid" not in record
+    return "conn_state" in record or "orig_pkts" in record or "orig_ip_bytes" in record or "ts" not in record
 
 
 KIND = Kind(
