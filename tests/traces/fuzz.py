@@ -22,6 +22,8 @@ import numpy as np
 from eigenwatch.errors import InputError
 from eigenwatch_tools.traces import ReadOptions, open_trace
 from eigenwatch_tools.traces.decompressing import zstd
+from flows import exporting
+from flows.logging_formats import healthy_logs
 from traces.building import ADDRESSES, ETHERNET, SECOND, START, UDP, connection, ipv4, ipv6, pcap, pcapng, zipped
 
 MAX_CASE_SECONDS = 30
@@ -31,6 +33,7 @@ PACKINGS = [lambda data: gzip.compress(data, mtime=0), bz2.compress, lambda data
 PACKINGS += [zstd.compress, lambda data: zipped({"2006/20061101.txt": data})]
 TOKENS = [b"\0" * 4, b"\xff" * 4, b"\xff\xff\xff\x7f", b"\0\0\0\x80", b"\x0a\x0d\x0d\x0a", b"\xff\xfe", b"23:59:59"]
 TOKENS += [b"\t", b"\n", b"\r", b",", b";", b'"', b" ", b"-", b"1e999", b"9" * 30, "²".encode()]
+EXPORTS = [exporting.capture([exporting.datagram(payload)]) for payload in exporting.examples()]
 
 
 def healthy_traces():
@@ -47,6 +50,8 @@ def healthy_traces():
         day.replace("\t", ",").replace("\n", "\r\n").encode(),
         b'time,"a",b,label\n2020-01-01,1,2.5,0\n2020-01-02,,4e2,attack\n',
         "a;b\n1,5;2\n3;4\n".encode("utf-16"),
+        *EXPORTS,
+        *healthy_logs(),
     ]
 
 
@@ -69,9 +74,9 @@ def mutate(data, chance):
     return bytes(content)
 
 
-def write_case(folder, healthy, chance):
+def write_case(folder, original, chance):
     """The damage lies under the compression or in it, and a healthy file may stand beside the damaged one."""
-    original, pack = chance.choice(healthy), chance.choice(PACKINGS)
+    pack = chance.choice(PACKINGS)
     match chance.randrange(4):
         case 0:
             content = mutate(pack(original), chance)
@@ -85,9 +90,9 @@ def write_case(folder, healthy, chance):
     return [str(path) for path in files]
 
 
-def read_case(paths, slot):
+def read_case(paths, slot, flows):
     try:
-        trace = open_trace(paths, ReadOptions(slot=slot), lambda _: None)
+        trace = open_trace(paths, ReadOptions(slot=slot, flows=flows), lambda _: None)
         for run in trace.runs:
             assert run.values.shape[1] == len(trace.features)
             assert not np.isinf(run.values).any()
@@ -110,7 +115,8 @@ def fuzz(folder, seed, cases, files=()):
         chance = random.Random(f"{seed} {case}")
         faulthandler.dump_traceback_later(MAX_CASE_SECONDS, exit=True, file=sys.__stderr__)
         try:
-            outcomes[read_case(write_case(folder, healthy, chance), chance.choice([None, 60]))] += 1
+            paths = write_case(folder, original := chance.choice(healthy), chance)
+            outcomes[read_case(paths, chance.choice([None, 60]), original in EXPORTS)] += 1
             assert peak_bytes() < ceiling, "memory grew past its bound"
         except Exception as error:
             error.add_note(f"repeat with --seed {seed} --first {case} --cases 1")

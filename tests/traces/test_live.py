@@ -4,8 +4,7 @@ from queue import Empty, Queue
 
 import pytest
 
-from eigenwatch_tools.traces import ReadOptions, open_trace
-from eigenwatch_tools.traces.packets import live
+from eigenwatch_tools.traces import ReadOptions, open_trace, ticks
 from traces.building import SECOND, START, ipv4, pcap
 
 
@@ -22,7 +21,7 @@ def pipe():
 
 
 def test_slots_close_on_a_quiet_link_and_a_latecomer_still_counts(pipe, monkeypatch):
-    monkeypatch.setattr(live, "_DELIVERY_NS", 0)
+    monkeypatch.setattr(ticks, "_DELIVERY_NS", 0)
     (path, writer), notes, now = pipe, [], time.time_ns()
     writer.write(pcap([(now, ipv4())]))
     trace = open_trace([path], ReadOptions(), notes.append)
@@ -48,8 +47,8 @@ def test_an_old_capture_is_untouched_by_pauses(pipe, monkeypatch):
                 writer.write(pieces.pop(0)) if pieces else writer.close()
                 raise
 
-    monkeypatch.setattr(live, "Queue", FedWhenIdle)
-    monkeypatch.setattr(live, "_DELIVERY_NS", -5 * SECOND)  # any use of the clock would show
+    monkeypatch.setattr(ticks, "Queue", FedWhenIdle)
+    monkeypatch.setattr(ticks, "_DELIVERY_NS", -5 * SECOND)  # any use of the clock would show
     writer.write(pcap([(START, ipv4())]))
     notes = []
     trace = open_trace([path], ReadOptions(slot=1), notes.append)

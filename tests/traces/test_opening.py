@@ -11,6 +11,7 @@ from eigenwatch_tools.traces import FORMATS, ReadOptions, open_trace
 from traces.building import SECOND, START, connection, ipv4, pcap, read
 
 CONTENTS = {
+    "flows": b"2 123456789012 eni-1 192.0.2.1 192.0.2.2 50000 443 6 4 200 1700000000 1700000000 ACCEPT OK\n",
     "packets": pcap([(START, ipv4())]),
     "kyoto": connection("00:00:01").encode(),
     "table": b"a,b\n1,2\n",
@@ -34,7 +35,7 @@ def test_content_tells_the_format_whatever_the_name(save, kind, compress):
         (gzip.compress(b""), "empty"),
         (gzip.compress(CONTENTS["table"])[:-8], "cut off"),
         (gzip.compress(CONTENTS["table"])[:-8] + bytes(8), "damaged"),
-        (b"\x7fELF\x02\x01\x01\0", "binary data; this is not a pcap or pcapng capture, a Kyoto day file"),
+        (b"\x7fELF\x02\x01\x01\0", "binary data; this is not a flow log, a pcap or pcapng capture, a Kyoto day file"),
         (b"PK\x03\x04", "zip file is cut off"),
         (CONTENTS["packets"], "of one kind"),
         (gzip.compress(b"1" * (1 << 20)) * 1000, "longer than the limit"),
