@@ -78,6 +78,14 @@ def test_nfdump_has_scaled_the_flows_that_it_calls_sampled():
     assert read(json_lines(made.NFDUMP | {"sampled": 1}))[0]["rate"] == 1
 
 
+def test_nfdump_prints_unknown_times_as_the_epoch():
+    no_end = made.NFDUMP_ROW.replace("2023-11-14 22:13:22,2.000", "1970-01-01 00:00:00,18446742604600520.000")
+    no_times = "1970-01-01 00:00:00,1970-01-01 00:00:00,0.000," + made.NFDUMP_ROW.split(",", 3)[3]
+    flows, _, notes = read(lines(f"{made.NFDUMP_HEADER},tr", f"{no_end},1700000060", f"{no_times},1700000060"))
+    np.testing.assert_array_equal([flows["start"], flows["end"]], [[START, START + 60], [NAN, START + 60]])
+    assert "at the time that they were received" in notes[-1]
+
+
 def test_goflow2s_rate_0_is_unknown_and_its_ether_type_tells_arp():
     bare = made.GOFLOW2 | {"sampling_rate": 0, "src_addr": "", "dst_addr": "", "proto": "HOPOPT"}
     flows, skipped, notes = read(json_lines(bare | {"etype": "ARP"}, bare | {"etype": 35020}))
@@ -160,6 +168,8 @@ def test_argus_without_dates_or_delimiters_is_told_what_to_print():
         lines("[", "No matching flows", "]"),
     ],
 )
-def test_a_log_may_hold_no_flows(data):
+def test_a_log_may_hold_no_flows(tmp_path, data):
+    (tmp_path / "log").write_bytes(data)
+    assert is_flow_log(Source(str(tmp_path / "log")), ReadOptions())
     flows, skipped, _ = read(data)
     assert (len(flows), skipped.count) == (0, 0)

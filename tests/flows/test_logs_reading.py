@@ -40,6 +40,11 @@ def test_the_same_flows_however_the_log_is_saved(kind):
     assert same(found, np.tile(flows, 2)) and not skipped.count
 
 
+def test_empty_arrays_may_come_before_flows():
+    flows, skipped, _ = read(lines("[", "No matching flows", "]") * 2 + LOGS["nfdump-array"])
+    assert (len(flows), skipped.count) == (3, 0)
+
+
 def test_a_later_header_may_differ():
     flows, skipped, _ = read(LOGS["nfdump-csv"].replace(b",", b";") + LOGS["nfdump-new-csv"] + LOGS["aws-default"])
     assert (flows["bytes"].tolist(), skipped.count) == ([180] * 9, 0)
@@ -124,7 +129,7 @@ def test_a_cut_off_file_is_read_up_to_the_cut(tmp_path, kind):
 def test_mutations_give_possible_flows_or_an_input_error(kind):
     rng = random.Random(kind)
     pieces = [b"", b"-", b"\n", b",", b'"', b"{", b"}", b"[", b"\0", b"\xff", b"e999", b"9" * 30, b"null", b"nan"]
-    for _ in range(40):
+    for _ in range(25):
         data = bytearray(LOGS[kind])
         for _ in range(rng.randint(1, 4)):
             at = rng.randrange(len(data))

@@ -14,7 +14,7 @@ from eigenwatch_tools.traces.traffic.rows import NO_PORT, Hashes
 Record = dict[str, Any]
 Value = TypeVar("Value")
 _SHOWN_CHARACTERS = 40
-_NAN_IF_UNSET = dict.fromkeys(cells.UNSET, np.nan)
+_NAN_IF_UNSET: dict[Any, Any] = dict.fromkeys(cells.UNSET, np.nan)
 
 
 class Batch:
@@ -43,7 +43,8 @@ class Batch:
 
     def merged(self, names: Sequence[str]) -> tuple[str, list[Any]]:
         """The name to use in messages, and the cells."""
-        shown, found = "", []
+        shown = ""
+        found: list[Any] = []
         for name in names:
             if found and cells.UNSET.isdisjoint(found):
                 break
@@ -90,7 +91,8 @@ class Batch:
             values = np.fromiter(map(float, column), float, len(self))
             return values if ((values >= 0) & (values <= most)).all() else None
         with suppress(ValueError, TypeError):
-            values = np.fromiter(map(float, map(_NAN_IF_UNSET.get, column, column)), float, len(self))
+            filled: list[Any] = list(map(_NAN_IF_UNSET.get, column, column))
+            values = np.fromiter(map(float, filled), float, len(self))
             others = np.flatnonzero(~((values >= 0) & (values <= most))).tolist()
             return values if cells.UNSET.issuperset(map(column.__getitem__, others)) else None
         return None

@@ -16,17 +16,22 @@ from eigenwatch_tools.traces.flows.logs.log import Log
 Objects = tuple[list[int], list[Record]]  # with the number of each one's first line
 
 _NOT_BY_LINE = re.compile(r"\s*(\[|\{\s*\n|\{[^\n]*\}[, ]*\{|\{[^\n]*\},\n)")
-_BETWEEN = re.compile(r"[\s,\[\]\ufeff]*")
+_BETWEEN = re.compile(r"(?:[\s,\[\]\ufeff]+|No match\w+ flows)*")  # nfdump prints these words in an empty array
 _NEXT_OBJECT = re.compile(r"(?:\n|\}[ ,]*)[ \t]*(?=\{)")
-_NO_FLOWS = re.compile(r"No match\w+ flows")  # nfdump prints this inside its array
 _DECODER = json.JSONDecoder()
 
 
 def objects_of(start: str, texts: Iterator[str], log: Log) -> Iterator[Objects]:
     """`start` shows how the text is laid out, and `texts` gives it again."""
-    if _NOT_BY_LINE.match(start):
+    if _NOT_BY_LINE.match(start) and not _is_object(start.lstrip().partition("\n")[0]):
         return _scan(texts, log)
     return (_by_line(first, lines, log) for first, lines in whole_lines(texts, log))
+
+
+def _is_object(line: str) -> bool:
+    with suppress(orjson.JSONDecodeError):
+        return type(orjson.loads(line)) is dict
+    return False
 
 
 def _by_line(first: int, lines: list[str], log: Log) -> Objects:
@@ -110,10 +115,8 @@ def _flat_objects(text: str, number: int) -> tuple[list[int], list[Record], int]
 
 
 def _skip_between(text: str, at: int) -> int:
-    at = _BETWEEN.match(text, at).end()  # type: ignore[union-attr]
-    if text.startswith("N", at) and (remark := _NO_FLOWS.match(text, at)):
-        return _BETWEEN.match(text, remark.end()).end()  # type: ignore[union-attr]
-    return at
+    between = _BETWEEN.match(text, at)
+    return between.end() if between else at
 
 
 def _object_at(text: str, at: int) -> tuple[Any, int]:

@@ -18,10 +18,12 @@ _NUMBERS = {
     30: "etype",
     36: "fragment_offset",
     38: "TimeFlowStart",  # but in version 2, which has no field 5, the IP flags
+    110: "time_received_ns",
     111: "time_flow_start_ns",
     112: "time_flow_end_ns",
 }
 _ADDRESSES = {6: "src_addr", 7: "dst_addr", 11: "sampler_address"}
+_TIMES = ("time_flow_start_ns", "time_flow_end_ns", "time_received_ns", "TimeFlowEnd")
 _FAMILIES = {4: socket.AF_INET, 16: socket.AF_INET6}
 _DEFAULTS = dict.fromkeys(_NUMBERS.values(), 0)  # protobuf leaves zeros out
 
@@ -68,7 +70,7 @@ def _message(data: bytes, at: int, end: int) -> Record:
             raise ValueError("unknown wire type")
     if not record["TimeFlowEnd"]:
         record["TimeFlowStart"] = 0
-    if at != end or not (record["time_flow_start_ns"] or record["time_flow_end_ns"] or record["TimeFlowEnd"]):
+    if at != end or not any(map(record.get, _TIMES)):
         raise ValueError("it is no flow message")
     return record
 

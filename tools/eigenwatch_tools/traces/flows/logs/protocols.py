@@ -56,6 +56,8 @@ def protocol(cell: Any) -> int:
         if not (number := count(inner)) <= 255:
             raise ValueError("is over 255")
         return int(number)
+    if not re.fullmatch(r"[a-z0-9/+_ -]+(\.\w+)*", text, re.ASCII):
+        raise ValueError("is no protocol")
     return _NUMBERS.get(re.sub("[-_ ]", "", text), _NUMBERS.get(inner, UNKNOWN_NAME))
 
 

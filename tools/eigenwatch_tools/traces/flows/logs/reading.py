@@ -20,9 +20,9 @@ from eigenwatch_tools.traces.flows.records import Flows, Skipped
 # How far to look for a header or a known record, past titles and damage.
 _MAX_START_LINES = 20
 _MAX_START_LENGTH = 1 << 17
-_JSON_START = re.compile(r'\s*(\[\s*)?\{|[^\n]*\n\{"')
+_JSON_START = re.compile(r'\s*(\[\s*)?\{|\s*\[\s*(No match\w+ flows\s*)?\]\s*\[|[^\n]*\n\{"')
 _OPEN_ARRAY = re.compile(r"\s*\[\s*")
-_EMPTY_ARRAY = re.compile(r"\s*\[\s*(No match\w+ flows\s*)?\]\s*")
+_EMPTY_ARRAY = re.compile(r"\s*\[\s*(No match\w+ flows\s*)?\]\s*")  # nfdump's, for a quiet interval
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,8 @@ class _Start:
 
 
 def recognises(blocks: Iterator[bytes], kinds: Sequence[Kind], log: Log, *, patient: bool) -> bool:
-    return _read_start(texts_of(blocks, log), kinds, log, patient=patient).kind is not None
+    start = _read_start(texts_of(blocks, log), kinds, log, patient=patient)
+    return start.kind is not None or bool(_EMPTY_ARRAY.fullmatch(start.text))
 
 
 def read(blocks: Iterator[bytes], kinds: Sequence[Kind], log: Log) -> Iterator[Flows]:

@@ -14,6 +14,7 @@ from eigenwatch_tools.traces.flows.logs.time_cells import EPOCH, YEAR_2201, seco
 from eigenwatch_tools.traces.zones import zone_of
 
 _DAY = 86400
+_WRAPPED = 1e15  # a duration from a start to an end of 0, in unsigned milliseconds
 
 
 def read_times(batch: Batch, kind: Kind, log: Log) -> tuple[Array, Array]:
@@ -23,6 +24,13 @@ def read_times(batch: Batch, kind: Kind, log: Log) -> tuple[Array, Array]:
     duration = batch.plain_numbers(kind.of("duration"))
     if duration is None:
         duration = batch.values(kind.of("duration"), cells.duration)
+    if kind.zero_time_is_unknown:
+        duration[duration > _WRAPPED] = nan
+    if (has_no_time := np.isnan(start) & np.isnan(end)).any() and kind.of("received"):
+        received, shift = _field(batch, kind, "received", log)
+        if not np.isnan(received[has_no_time]).all():
+            log.note_once("some flows have no time of their own, and are put at the time that they were received")
+        end, end_shift = np.where(has_no_time, received, end), np.where(has_no_time, shift, end_shift)
     has_no_end = np.isnan(end)
     end, end_shift = np.where(has_no_end, start + duration, end), np.where(has_no_end, start_shift, end_shift)
     if start_shift.any() or end_shift.any():
@@ -32,6 +40,8 @@ def read_times(batch: Batch, kind: Kind, log: Log) -> tuple[Array, Array]:
     latest = np.fmax(start, end)
     batch.mark(np.isnan(latest), "it has no time")
     batch.mark((np.fmin(start, end) < 0) | (latest >= YEAR_2201), "its time is outside the years 1970 to 2200")
+    if ((latest >= 0) & (latest < 365 * _DAY)).any():
+        log.note_once("some times are in 1970: a clock was not set, or they are not seconds since the epoch")
     log.latest_time = latest[-1]
     return start, np.where(end < start, start, end)
 

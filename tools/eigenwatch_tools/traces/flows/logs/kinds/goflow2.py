@@ -16,6 +16,7 @@ KIND = Kind(
     columns={
         "start": ("time_flow_start_ns", "time_flow_start_ms", "time_flow_start", "TimeFlowStartMs", "TimeFlowStart"),
         "end": ("time_flow_end_ns", "time_flow_end_ms", "time_flow_end", "TimeFlowEndMs", "TimeFlowEnd"),
+        "received": ("time_received_ns", "TimeReceived"),
         "source": ("src_addr", "SrcAddr"),
         "destination": ("dst_addr", "DstAddr"),
         "source_port": ("src_port", "SrcPort"),

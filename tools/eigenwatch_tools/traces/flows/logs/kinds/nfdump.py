@@ -31,6 +31,7 @@ CSV = Kind(
     columns={
         "start": ("ts", "firstSeen"),
         "end": ("te", "lastSeen"),
+        "received": ("tr", "received"),
         "duration": ("td", "duration"),
         "source": ("sa", "srcAddr"),
         "destination": ("da", "dstAddr"),
@@ -57,6 +58,7 @@ JSON = Kind(
     columns={
         "start": ("first", "t_first", "t_event"),
         "end": ("last", "t_last"),
+        "received": ("received", "t_received"),
         "source": ("src4_addr", "src6_addr", "src_addr"),
         "destination": ("dst4_addr", "dst6_addr", "dst_addr"),
         "source_port": ("src_port",),

@@ -28,6 +28,7 @@ KIND = Kind(
         # `stamp_inserted` is the start of an accounting interval. `stamp_updated` is only when it was written out.
         "start": ("timestamp_start", "timestamp_min", "stamp_inserted"),
         "end": ("timestamp_end", "timestamp_max"),
+        "received": ("timestamp_arrival",),
         "source": ("ip_src",),
         "destination": ("ip_dst",),
         "source_port": ("port_src",),
