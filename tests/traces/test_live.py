@@ -5,6 +5,7 @@ from queue import Empty, Queue
 import pytest
 
 from eigenwatch_tools.traces import ReadOptions, open_trace, ticks
+from eigenwatch_tools.traces.packets import live
 from traces.building import SECOND, START, ipv4, pcap
 
 
@@ -21,7 +22,7 @@ def pipe():
 
 
 def test_slots_close_on_a_quiet_link_and_a_latecomer_still_counts(pipe, monkeypatch):
-    monkeypatch.setattr(ticks, "_DELIVERY_NS", 0)
+    monkeypatch.setattr(live, "_DELIVERY_NS", 0)
     (path, writer), notes, now = pipe, [], time.time_ns()
     writer.write(pcap([(now, ipv4())]))
     trace = open_trace([path], ReadOptions(), notes.append)
@@ -48,7 +49,7 @@ def test_an_old_capture_is_untouched_by_pauses(pipe, monkeypatch):
                 raise
 
     monkeypatch.setattr(ticks, "Queue", FedWhenIdle)
-    monkeypatch.setattr(ticks, "_DELIVERY_NS", -5 * SECOND)  # any use of the clock would show
+    monkeypatch.setattr(live, "_DELIVERY_NS", -5 * SECOND)  # any use of the clock would show
     writer.write(pcap([(START, ipv4())]))
     notes = []
     trace = open_trace([path], ReadOptions(slot=1), notes.append)
