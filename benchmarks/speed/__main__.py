@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-from benchmarks.speed import all_reduce, captures, deployment, mathematics, scaling, sites
+from benchmarks.speed import all_reduce, captures, deployment, flows, mathematics, scaling, sites
 from benchmarks.speed.figures import Figure
 from eigenwatch_tools.broker import LocalBroker
 from eigenwatch_tools.logs import start_logging
@@ -17,6 +17,7 @@ from eigenwatch_tools.tuning import tune_process
 _ALONE: dict[str, Callable[[Path, Path, bool], list[Figure]]] = {
     "captures": captures.measure,
     "sites": sites.measure,
+    "flows": flows.measure,
     "messages": mathematics.messages,
     "central": mathematics.central,
     "wide": mathematics.wide,
