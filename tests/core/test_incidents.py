@@ -214,3 +214,21 @@ def test_the_demo_shows_its_flood_and_nothing_else(tmp_path):
     eigenwatch("generate", "--out", tmp_path / "demo.pcap.gz")
     alerts = run(tmp_path / "demo.pcap.gz", tmp_path / "out", "--central").alerts
     assert {(alert["start_slot"], alert["severity"]) for alert in alerts} == {(5680, "critical")}
+
+
+@pytest.mark.parametrize("rate", [1, 100])
+def test_one_stray_packet_of_a_new_kind_pages_nobody_though_entropies_stand_beside_the_counts(rate):
+    rng = np.random.default_rng(0)
+    data = np.hstack([rate * rng.poisson(20, (1200, 10)), rng.normal(3, 0.1, (1200, 4)), np.zeros((1200, 8))])
+    data[900, -2:] = rate
+    data[1100:1110, -2:] = 200 * rate
+    assert [one.start for one in watch(data, train=800, slot=1.0).incidents] == [1100]
+
+
+def test_an_attack_of_ten_slots_fires_where_normal_bursts_of_three_are_nearly_as_tall():
+    rng = np.random.default_rng(0)
+    data = rng.poisson(20, (3000, 6)).astype(float)
+    for start in range(50, 2700, 170):
+        data[start : start + 3, :3] += rng.uniform(50, 150)
+    data[2800:2810, :3] += 400
+    assert [2800 <= one.start < 2810 for one in watch(data, train=2400, slot=1.0).incidents] == [True]

@@ -14,6 +14,8 @@ _KNEE = 3.5  # spreads from the median at which `robust` turns from linear to lo
 _DECILE_SPAN = 2.56  # from the first to the ninth decile of a Gaussian, in standard deviations
 _ALIKE = 0.4  # scatter of the spreads' logarithms up to which features count as being of one size
 _SMALLEST_MOVE = 0.5  # the least spread of a feature, as a part of its smallest move
+_MOSTLY = 2  # varying counts for each fractional feature, such as an entropy, from which the data is one of counts
+_SAMPLED = 4.0  # a smaller common step is chance
 _ROUNDING = 0.3  # the standard deviation of rounding to whole numbers
 _CONSTANT_SPREAD = 0.01  # a feature that never moved has no spread, and any real move must stand out
 
@@ -77,11 +79,17 @@ def fit_scaler(kind: str, baseline: Array) -> Exchange[tuple[Scaler, Array]]:
         return scaler, scaler.apply(baseline)
     varying = np.array([len(column) > 0 and column[0] < column[-1] for column in columns])
     sizes = np.log(spread[varying])
-    fractional = sum(bool((column != np.rint(column)).any()) for column in columns)
-    count, fractional, total, squares = yield np.array([len(sizes), fractional, sizes.sum(), sizes @ sizes])
+    whole = np.array([bool((column == np.rint(column)).all()) for column in columns])
+    steps = np.log([_step(column) for column, counted in zip(columns, whole & varying, strict=True) if counted])
+    count, total, squares, fractional, counted, step = yield np.array(
+        [len(sizes), sizes.sum(), sizes @ sizes, np.sum(~whole), len(steps), steps.sum()]
+    )
     weight = np.where(varying, _weights(spread, total / max(count, 1), squares / max(count, 1)), 1.0)
-    if fractional < 0.5:
-        spread = np.maximum(spread, _SMALLEST_MOVE)  # these are counts, so even a constant one would move by 1
+    if round(fractional) * _MOSTLY <= round(counted):
+        # These are counts, so even a constant one would move by 1, or by the sampling rate of the others.
+        step = np.exp(step / max(counted, 1))
+        least = np.where(varying | (step < _SAMPLED), _SMALLEST_MOVE, _SMALLEST_MOVE * step)
+        spread = np.where(whole, np.maximum(spread, least), spread)
     scaler = Scaler(centre, spread, weight, np.zeros(len(columns)))
     known = np.maximum([len(column) for column in columns], 1)
     scaled = scaler.apply(baseline)
@@ -89,6 +97,11 @@ def fit_scaler(kind: str, baseline: Array) -> Exchange[tuple[Scaler, Array]]:
     scaled -= mean
     scaled[np.isnan(baseline)] = 0.0
     return replace(scaler, mean=mean), scaled
+
+
+def _step(counts: Array) -> float:
+    """The unit that they come in, as far as a few of them show it."""
+    return float(np.gcd.reduce(np.clip(counts[:: -max(len(counts) // 64, 1)], -1e15, 1e15).astype(np.int64)) or 1)
 
 
 def _weights(spread: Array, mean: float, mean_square: float) -> Array:
@@ -129,4 +142,6 @@ def least_variance(scaler: Scaler, baseline: Array) -> float:
     On an idle link nothing varies, and without this floor one packet would be infinitely unusual.
     """
     counts = ~(np.abs(baseline - np.rint(baseline)) > 0).any(axis=0) & (scaler.spread >= _SMALLEST_MOVE)
-    return float(np.sum(counts * (_ROUNDING / scaler.spread * scaler.unit) ** 2))
+    is_constant = (scaler.weight is not None) & ~(np.abs(baseline - scaler.centre) > 0).any(axis=0)
+    spread = np.where(is_constant, _SMALLEST_MOVE, scaler.spread)  # in steps, which sampling makes larger than 1
+    return float(np.sum(counts * (_ROUNDING / spread * scaler.unit) ** 2))

@@ -11,6 +11,7 @@ from eigenwatch._values.slots import Batch
 
 # Thresholds sit this far above their quantile, so that rounding cannot decide a tie.
 TIE_MARGIN = 1 + 1e-9
+LEVELS = 3  # of each slot
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Verdicts:
     residual: Array
     score: Array
     size: Array  # the score that each slot would reach if it lasted, which does not build up as averages do
-    # Slots × 2, for the incidents' triggers: how unusual the slot alone is, and how unusual with those before it.
+    # For the incidents' triggers: how unusual the slot is alone, with both averages, and with only the faster one.
     # Like the score they alarm above 1, but they grow only as the logarithm of a large anomaly.
     levels: Array
     distances: Array  # slots × the detector's tests, for thresholds that follow the traffic

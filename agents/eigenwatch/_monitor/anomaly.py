@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from eigenwatch._detect.scaling import Scaler
-from eigenwatch._detect.verdicts import Judge
+from eigenwatch._detect.verdicts import LEVELS, Judge
 from eigenwatch._monitor import rhythm
 from eigenwatch._monitor.reporter import Incident
 from eigenwatch._monitor.rhythm import Episode, Expectation
@@ -28,7 +28,7 @@ _NEW_CAUSE_MARGIN = 1.25  # over the triggers' limits, since an ordinary burst o
 
 @dataclass
 class Anomaly:
-    """`latest` is always the last `LATEST` slots' two levels and size, as `Verdicts` has them."""
+    """`latest` is always the last `LATEST` slots' levels and size, as `Verdicts` has them."""
 
     incident: Incident  # with no records while it is expected
     episode: Episode
@@ -39,7 +39,7 @@ class Anomaly:
 
     @staticmethod
     def opened(episode: Episode, latest: Array) -> "Anomaly":
-        level, _, size = np.median(latest[-episode.slots :], axis=0)
+        level, *_, size = np.median(latest[-episode.slots :], axis=0)
         return Anomaly(Incident(episode.last, episode.last), episode, float(size), float(level))
 
     def goes_on(self, latest: Array, trigger_slots: int) -> bool:
@@ -59,7 +59,7 @@ class Anomaly:
         if self.expected is not None:
             late = self.expected.until is not None and slot > self.expected.until
             return "lasted longer than on earlier days" if late else None
-        if self.incident.severity == "warning" and np.sort(latest[:, 2])[2] >= max(CRITICAL, _WORSE * self.size):
+        if self.incident.severity == "warning" and np.sort(latest[:, -1])[2] >= max(CRITICAL, _WORSE * self.size):
             return f"took over when residual-{self.incident.start} got worse"
         return None
 
@@ -79,7 +79,7 @@ class Anomaly:
         excess = rhythm.beyond(scaled[rows], scaler, lowest, highest)
         squares = yield np.sum(excess**2, axis=1)
         clear = (squares > _LEAST_EXCESS**2) & ((ages > _SETTLING) | (self.expected is not None))
-        levels = np.zeros((len(slots), 2))
+        levels = np.zeros((len(slots), LEVELS))
         if clear.any():
             levels[:, 0] = clear * (yield from judge.level_of(excess)) / _NEW_CAUSE_MARGIN
         found, self.excess_levels = sustained(self.excess_levels, levels)

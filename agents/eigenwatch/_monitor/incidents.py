@@ -17,7 +17,7 @@ import numpy as np
 
 from eigenwatch._config.settings import Settings
 from eigenwatch._detect.scaling import Scaler
-from eigenwatch._detect.verdicts import Explanation, Judge, Verdicts
+from eigenwatch._detect.verdicts import LEVELS, Explanation, Judge, Verdicts
 from eigenwatch._monitor import rhythm
 from eigenwatch._monitor.anomaly import LATEST, Anomaly
 from eigenwatch._monitor.reporter import Reporter
@@ -38,7 +38,7 @@ class SlotIncidents:
     triggers: Triggers
     episodes: list[Episode]
     open: Anomaly | None = None
-    latest: Array = field(default_factory=lambda: np.zeros((LATEST - 1, 3)))  # slots × their two levels and size
+    latest: Array = field(default_factory=lambda: np.zeros((LATEST - 1, LEVELS + 1)))  # slots × their levels and size
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ class IncidentTracker:
         for row, slot in enumerate(batch.slots.tolist()):
             latest, time = measures[row : row + LATEST], batch.times[row]
             if (anomaly := state.open) is None:
-                # An anomaly that closed in this hop still lingers in the averages.
+                # An anomaly that closed in this hop still lingers in the slow average.
                 if firing[row] and (firing[row] <= SHORT or not self.spans):
                     anomaly, values = open_at(row, firing[row])
                     anomaly.expected, seen_before = yield from rhythm.expectation(

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eigenwatch._config.settings import Settings
+from eigenwatch._detect.verdicts import LEVELS
 from eigenwatch._subspace.sharing import shared
 from eigenwatch._values.arrays import Array, Flags, Integers
 
@@ -19,7 +20,7 @@ CRITICAL = 2.0  # the score from which an incident wakes someone
 
 
 class _Trigger(NamedTuple):
-    level: int  # its column of the levels: 0 is the slot alone, and 1 includes the averages
+    level: int  # its column of the levels: 0 is the slot alone, 1 includes both averages, and 2 the faster one
     slots: int
     least: float  # its limit is never lower
     young: float = 0.0  # nor, in a young cluster, lower than this share of the first trigger's limit
@@ -28,6 +29,7 @@ class _Trigger(NamedTuple):
 _TRIGGERS = (
     _Trigger(0, 1, CRITICAL),  # or an attack that starts in mid-slot would be a warning, superseded a slot later
     _Trigger(0, 3, 1.1, young=0.55),
+    _Trigger(2, 4, CRITICAL, young=0.4),  # for a short attack that is no taller than normal bursts
     _Trigger(0, 12, 0.8, young=0.4),
     _Trigger(0, 36, 0.45),
     _Trigger(1, 40, 1.5),
@@ -35,7 +37,7 @@ _TRIGGERS = (
 )
 _, _SLOTS, _LEAST, _YOUNG = map(np.array, zip(*_TRIGGERS, strict=True))
 _BLOCKS = np.maximum(2 * _SLOTS, 16)  # one peak is kept from each, so that a burst counts once
-SHORT = 36  # slots: up to this length, a trigger ignores the averages
+SHORT = 36  # slots: up to this length, a trigger ignores the slow average
 LOOK_BACK = int(_SLOTS[-1]) - 1
 
 _FITTED, _KEPT = 24, 64  # peaks
@@ -132,7 +134,7 @@ class Triggers:
 
 
 def no_levels() -> Array:
-    return np.zeros((LOOK_BACK, 2))
+    return np.zeros((LOOK_BACK, LEVELS))
 
 
 @shared

@@ -26,7 +26,7 @@ def _to_version_2(kind: str, document: Any) -> Any:
             "size": incident["worst"][0]["score"],
             "level": 0.0,
             "expected": None,
-            "excess_levels": np.zeros((127, 2)),
+            "excess_levels": np.zeros((127, 3)),
         }
     windows |= {name: _model_2(windows[name]) for name in ("reference", "successor")}
     # The detector has changed, so `outdated` has the nodes fit again all that is left empty here.
@@ -37,7 +37,7 @@ def _to_version_2(kind: str, document: Any) -> Any:
         "averages": {},
         "quiet": old["calm"],
         "baseline": baseline | {"capacity": len(baseline["slots"]["slots"]), "former": []},
-        "incidents": {"triggers": None, "episodes": [], "open": anomaly, "latest": np.zeros((11, 3))},
+        "incidents": {"triggers": None, "episodes": [], "open": anomaly, "latest": np.zeros((11, 4))},
         "windows": windows | {"open": _incident_2(windows["open"]), "accepted": False, "allowance": {"incidents": 0.0}},
         "joining": {
             "features": np.zeros(baseline["slots"]["values"].shape[1], bool),

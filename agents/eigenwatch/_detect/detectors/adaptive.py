@@ -272,7 +272,7 @@ def _subdued(scores: Array) -> Array:
 
 
 def _levels(ratios: Array) -> Array:
-    return np.column_stack([ratios[:, _TEST_SCALES[: ratios.shape[1]] == 0].max(axis=1), ratios.max(axis=1)])
+    return np.column_stack([ratios[:, _TEST_SCALES[: ratios.shape[1]] <= slowest].max(axis=1) for slowest in (0, 2, 1)])
 
 
 DETECTOR = AdaptiveDetector

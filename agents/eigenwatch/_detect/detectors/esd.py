@@ -6,7 +6,7 @@ import numpy as np
 
 from eigenwatch._detect.detector import Calibration, Detector, Model, Parameters
 from eigenwatch._detect.scaling import deviations_of, fit_scaler
-from eigenwatch._detect.verdicts import TIE_MARGIN, Explanation, Judge, Verdicts
+from eigenwatch._detect.verdicts import LEVELS, TIE_MARGIN, Explanation, Judge, Verdicts
 from eigenwatch._subspace.angles import Separation
 from eigenwatch._subspace.esd import principal_components
 from eigenwatch._subspace.exchange import Exchange
@@ -52,7 +52,7 @@ def _residuals(data: Array, rows: Array) -> Exchange[Array]:
 
 
 def _levels(scores: Array) -> Array:
-    return np.repeat(np.minimum(scores, 1 + np.log(np.maximum(scores, 1)))[:, None], 2, axis=1)
+    return np.repeat(np.minimum(scores, 1 + np.log(np.maximum(scores, 1)))[:, None], LEVELS, axis=1)
 
 
 @dataclass
