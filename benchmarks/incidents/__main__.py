@@ -9,24 +9,25 @@ from benchmarks.incidents.attacks import floods, spikes
 from benchmarks.incidents.budget import SLOTS, budget
 from benchmarks.incidents.captures import captures
 from benchmarks.incidents.delay import curve, delay_table
+from benchmarks.incidents.flows import flows
 from benchmarks.incidents.taps import taps
 from benchmarks.incidents.traffic import KINDS
 from eigenwatch.errors import InputError
 from eigenwatch_tools.tuning import tune_process
 
-_PARTS = ("budget", "captures", "taps", "delay")
+_PARTS = ("budget", "captures", "taps", "flows", "delay")
 _POSITIVE = click.FloatRange(0, 10_000, min_open=True)
 
 
 @click.command()
 @click.argument("folder", metavar="DATA_FOLDER", type=Path)
-@click.argument("parts", metavar="[budget|captures|taps|delay]...", type=click.Choice(_PARTS), nargs=-1)
+@click.argument("parts", metavar="[budget|captures|taps|flows|delay]...", type=click.Choice(_PARTS), nargs=-1)
 @click.option(
     "--days",
     metavar="N",
     type=_POSITIVE,
     default=20.0,
-    help="budget: days in 1 s slots; 25 ms slots get a twentieth. Default: 20.",
+    help="budget: days in 1 s slots; 25 ms slots get a twentieth, and flows a tenth. Default: 20.",
 )
 @click.option(
     "--kind",
@@ -72,6 +73,8 @@ def main(
                 click.echo(captures(folder) + "\n")
             elif part == "taps":
                 click.echo(taps(folder / "sites/westermo") + "\n")
+            elif part == "flows":
+                click.echo(flows(days / 10, seed) + "\n")
             else:
                 _delay(folder, starts, plot, seed)
     except InputError as error:

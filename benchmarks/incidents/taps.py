@@ -20,21 +20,24 @@ _COLUMNS = (
     "packets=sPackets,bytes=sBytesSum,reverse_packets=rPackets,reverse_bytes=rBytesSum"
 )
 _KINDS = {"PORTSCAN": "scans", "SSH": "SSH attacks", "MITM": "interceptions", "MISCONF": "misconfigurations"}
+_FIXED = ("--baseline", "fixed")
+_UNLIMITED = (*_FIXED, "--incidents-per-day", "500")  # about as many as there are attacks
+_RUNS = [(_TAPS, ()), (_TAPS, _FIXED), (_TAPS, _UNLIMITED), *(((tap,), _FIXED) for tap in _TAPS)]
 _SLACK = 2.0  # seconds after an event's end, in which it may still fire
 
 
 def taps(folder: Path) -> str:
     with (folder / "events.csv").open() as file:
         events = [row | {edge: parse_time(row[edge]) for edge in ("start", "end")} for row in csv.DictReader(file)]
-    rows = [_row(folder, chosen, events) for chosen in (_TAPS, *zip(_TAPS, strict=True))]
-    header = ["taps", *_KINDS.values(), "incidents", "outside every event"]
+    rows = [_row(folder, chosen, flags, events) for chosen, flags in _RUNS]
+    header = ["taps", "flags", *_KINDS.values(), "incidents", "outside every event"]
     return table(
         "Events that open an incident, and those whose evidence also names the attacker or target", header, rows
     )
 
 
-def _row(folder: Path, chosen: Sequence[str], events: list[Document]) -> list[str]:
-    incidents = _incidents(folder, chosen, events)
+def _row(folder: Path, chosen: Sequence[str], flags: Sequence[str], events: list[Document]) -> list[str]:
+    incidents = _incidents(folder, chosen, flags, events)
     cells = []
     for kind in _KINDS:
         own = [event for event in events if kind in event["label"]]
@@ -42,7 +45,7 @@ def _row(folder: Path, chosen: Sequence[str], events: list[Document]) -> list[st
         named = sum(any(_names(event, alert) for one in found for alert in one) for event, found in opened)
         cells.append(f"{sum(bool(found) for _, found in opened)} and {named} of {len(own)}" if own else ABSENT)
     outside = sum(not any(_opens(event, fired) for event in events) for fired, _ in incidents)
-    return [", ".join(chosen), *cells, str(len(incidents)), str(outside)]
+    return [", ".join(chosen), f"`{' '.join(flags)}`" if flags else ABSENT, *cells, str(len(incidents)), str(outside)]
 
 
 def _opens(event: Document, fired: float) -> bool:
@@ -55,7 +58,9 @@ def _names(event: Document, alert: Document) -> bool:
     return any(entry["address"] in (event["attacker"], event["target"]) for entries in lists for entry in entries[:1])
 
 
-def _incidents(folder: Path, chosen: Sequence[str], events: list[Document]) -> list[tuple[float, list[Document]]]:
+def _incidents(
+    folder: Path, chosen: Sequence[str], flags: Sequence[str], events: list[Document]
+) -> list[tuple[float, list[Document]]]:
     """Each one's time of firing, and its records."""
     sites = [f"--site={tap}={folder / f'{tap}.flows.csv.gz'}" for tap in chosen] + ["--flow-columns", _COLUMNS]
     with tempfile.TemporaryDirectory(prefix="eigenwatch-benchmark-") as name:
@@ -64,7 +69,9 @@ def _incidents(folder: Path, chosen: Sequence[str], events: list[Document]) -> l
         times = np.array([float(line.partition(",")[0]) for line in lines])
         busy = np.any([(times + 1 > event["start"]) & (times < event["end"]) for event in events], axis=0)
         (out / "quiet.csv").write_text(header + "".join(np.array(lines)[~busy]))
-        run_command("run", *sites, "--central", "--baseline-from", str(out / "quiet.csv"), "--out", str(out / "run"))
+        run_command(
+            "run", *sites, *flags, "--central", "--baseline-from", str(out / "quiet.csv"), "--out", str(out / "run")
+        )
         records = defaultdict(list)
         for alert in map(orjson.loads, (out / "run/alerts.jsonl").read_bytes().splitlines()):
             if alert["kind"] == "residual":

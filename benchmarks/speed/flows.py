@@ -36,10 +36,18 @@ def measure(data: Path, scratch: Path, quick: bool) -> list[Figure]:
     figures = [_decoding(kind, flows // 4 if kind == _SFLOW else flows, scratch) for kind in _KINDS]
     longer = max(flows, 2 * _SHORT_CAPTURE)
     (_, short), (seconds, long) = (_features(count, scratch) for count in (_SHORT_CAPTURE, longer))
+    coarse = longer / _features(longer, scratch, "10s")[0]
     work, speed = f"`features --flows` on a capture of {longer:,} synthetic IPFIX flows", longer / seconds
     return [
         *figures,
         Figure(work, f"{speed:,.0f} flows a second of CPU", "the target", speed / _TARGET, *_verdict(speed)),
+        Figure(
+            "The same in 10 s slots",
+            f"{coarse:,.0f} flows a second of CPU",
+            "the target",
+            coarse / _TARGET,
+            *_verdict(coarse),
+        ),
         Figure(
             f"Peak memory of {work}",
             f"{long / 2**20:.0f} MiB",
@@ -107,13 +115,24 @@ def _nfcapd_speed(datagrams: list[Datagram], scratch: Path) -> float:
     return sum(map(int, re.findall(r"Flows: (\d+)", log))) / (usage.ru_utime + usage.ru_stime)
 
 
-def _features(flows: int, scratch: Path) -> tuple[float, int]:
+def _features(flows: int, scratch: Path, slot: str = "1s") -> tuple[float, int]:
     """The seconds of CPU, with the start of Python, and the peak resident bytes."""
     path = scratch / "synthetic-exports.pcap"
     _write_capture(path, _exported(_IPFIX, flows))
     before = os.times()
     try:
-        command = [sys.executable, "-c", _FEATURES, "features", "--flows", str(path), "--out", f"{path}.csv"]
+        command = [
+            sys.executable,
+            "-c",
+            _FEATURES,
+            "features",
+            "--flows",
+            "--slot",
+            slot,
+            str(path),
+            "--out",
+            f"{path}.csv",
+        ]
         status = subprocess.check_output(command, text=True)
     finally:
         path.unlink()

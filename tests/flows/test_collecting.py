@@ -57,7 +57,8 @@ class Stepped(ExitStack):
             assert time.monotonic() < deadline, f"gave up waiting, with {self.packets}"
             node, slots = next(self._reading) or (None, ())
             for row in range(len(slots)):
-                assert (slot := round(slots.times[row] / self._slot)) > max(self.packets[node], default=0)
+                slot = round(slots.times[row] / self._slot)
+                assert slot > max(self.packets[node], default=0)
                 self.packets[node][slot] = slots.values[row, FEATURES.index("packets")]
 
     def past(self, moment):
@@ -189,7 +190,7 @@ def produce(broker, topic, values, partitions=0):
 def test_a_topic_feeds_a_node_for_each_exporter_with_no_flow_lost_or_repeated_by_a_kill(kafka, tmp_path):
     topic = f"flows-{secrets.token_hex(4)}"
     source = ["--from-topic", topic, "--exporter", "east=192.0.2.1,west=192.0.2.2", "--node", "west"]
-    with Sites(kafka, tmp_path, "--flows") as sites:
+    with Sites(kafka, tmp_path, "--flows", "--slot", "1s") as sites:
         assert "has no topic" in eigenwatch(*sites.words(*source), status=2).stderr
         others = [line(OLD + second, "192.0.2.2") for second in range(0, 3000, 2)]
         produce(kafka, topic, [*log(0, 300).splitlines(), b"{damaged", *others], partitions=3)

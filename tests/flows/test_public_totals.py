@@ -46,9 +46,14 @@ def test_a_log_in_a_pipe_gives_what_its_file_gives(shared_data):
 
 @pytest.mark.parametrize("name", ["export-ipfix.pcap.gz", "export-ipfix-biflow.pcap.gz"])
 def test_spread_flows_follow_the_packets_that_they_were_made_from(shared_data, name):
-    """Counted at their ends, the same flows are off by over a quarter."""
+    """Counted at their ends, the same flows are off by 12%."""
     real = read(shared_data / "packets/westermo.pcap.gz", feature_set="traffic", slot=10.0)
     found = read(shared_data / "flows/westermo" / name, flows=True, slot=10.0)
     errors = Counter(dict(zip(real["time"], real["packets"], strict=True)))
     errors.subtract(dict(zip(found["time"], found["packets"], strict=True)))
-    assert sum(map(abs, errors.values())) < 0.12 * real["packets"].sum()
+    assert sum(map(abs, errors.values())) < 0.06 * real["packets"].sum()
+
+
+def test_sets_whose_template_never_comes_get_a_note(shared_data):
+    read(shared_data / "flows/wire/v9-ipt-netflow.pcap", notes := [], flows=True)
+    assert "data sets skipped, as their templates never came: 6" in notes

@@ -18,7 +18,7 @@ from eigenwatch_tools.commands._setup import read_traces, setup_options
 from eigenwatch_tools.commands._sites import named_sites, require_own_baseline
 from eigenwatch_tools.logs import note, start_logging
 from eigenwatch_tools.outputs import require_inputs_spared
-from eigenwatch_tools.traces.flows.clock import FLOW_LATENESS, wait_for
+from eigenwatch_tools.traces.flows.clock import FLOW_SETTINGS, wait_for
 from eigenwatch_tools.traces.model import SITE_SLOT
 
 
@@ -63,7 +63,7 @@ def command(
     if sites is not None:
         require_own_baseline(given)
         if flags["flows"]:  # not stored, since other sites of the cluster may be fed captures of packets
-            given, flags = {"lateness": FLOW_LATENESS} | given, flags | {"flows": None}
+            given, flags = FLOW_SETTINGS | given, flags | {"flows": None}
             note(f"Slots of flows close {wait_for(given['lateness']):g} s after their end, and alerts come that late.")
         cluster = plan_for_sites(name, named_sites(sites, flags["feature_set"]), {"slot": SITE_SLOT} | given)
     elif trace:

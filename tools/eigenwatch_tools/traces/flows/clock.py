@@ -12,8 +12,9 @@ import numpy as np
 from eigenwatch._values.arrays import Array
 from eigenwatch_tools.traces.flows.corrections import CLOCK_TOLERANCE
 
-FLOW_LATENESS = 90.0  # seconds that nodes wait for a site of flows
-_WAIT_SHARE = 5 / 6  # of that, which leaves 75 s: an active timeout of 60 s and an inactive one of 15 s
+# For a live cluster. A sampled link leaves some single seconds empty, and the baseline is two hours.
+FLOW_SETTINGS = {"slot": 10.0, "train": 720, "lateness": 90.0}
+_WAIT_SHARE = 5 / 6  # of `lateness`, which leaves 75 s: an active timeout of 60 s and an inactive one of 15 s
 _SETTLE_SECONDS = 2.0
 _LONGEST_UNSETTLED = 60.0
 _STEADY_SECONDS = 30.0
@@ -22,7 +23,7 @@ _FORGET_SECONDS = 600.0
 
 def wait_for(lateness: float | None) -> float:
     """A collector must close a slot before the nodes give up on it."""
-    return _WAIT_SHARE * (lateness or FLOW_LATENESS)
+    return _WAIT_SHARE * (lateness or FLOW_SETTINGS["lateness"])
 
 
 class FlowClock:

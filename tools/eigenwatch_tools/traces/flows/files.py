@@ -28,7 +28,7 @@ class FlowFiles:
         self._options, self._note = options, note
 
     def read(self, source: Source) -> Iterator[Flows]:
-        before, waiting = self.skipped.count, self.decoder.without_template
+        before = self.skipped.count
         self.skipped.first = ""
         if source.peek(4) in CONTAINERS:
             what, blocks = "datagrams", exports.read_capture(source, self.decoder, self._note)
@@ -39,5 +39,8 @@ class FlowFiles:
             yield self.corrections.apply(source.name, flows)
         if count := self.skipped.count - before:
             self._note(f"{source.name}: damaged {what} skipped: {count:,}. The first is {self.skipped.first}")
-        if count := self.decoder.without_template - waiting:
-            self._note(f"{source.name}: data sets skipped, as their templates never came: {count:,}")
+
+    def finish(self) -> None:
+        self.decoder.stop_waiting()
+        if count := self.decoder.without_template:
+            self._note(f"data sets skipped, as their templates never came: {count:,}")

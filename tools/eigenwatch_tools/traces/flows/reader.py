@@ -59,6 +59,7 @@ def read_runs(
             if is_pipe and live.clock.is_running:
                 yield from live.by_clock()
             yield None
+        files.finish()
         if slots.first_end == math.inf and judged:
             raise InputError(f"{sources[0].name}: there are no flows in it")
         if judged and not slots.has_begun:

@@ -123,15 +123,24 @@ def rows_needed(trains: Trains, stop: int) -> Integers:
 def spread(trains: Trains, stop: int) -> tuple[Integers, Rows, Array, Array]:
     """The packets before this slot, as rows. With each row's slot, the flows that start in it, and its label."""
     needed = rows_needed(trains, stop)
-    each = chosen(trains, np.repeat(np.arange(len(trains)), needed))
-    place = np.arange(len(each)) - np.repeat(np.cumsum(needed) - needed, needed)
-    is_sparse, is_last = each["step"] >= 1, place == np.repeat(needed, needed) - 1
-    slots = np.where(is_sparse, _slots_of(each, each["done"] + place), each["slot"] + place)
-    slots = np.clip(slots, each["slot"], stop - 1)
-    after = np.where(is_sparse, each["done"] + place + 1, _sent_before(each, np.where(is_last, stop, slots + 1)))
-    before = np.where(place == 0, each["done"], np.roll(after, 1))
-    rows = np.ascontiguousarray(each["row"])
-    rows["packets"] *= after - before
-    rows["bytes"] = np.rint(rows["bytes"] * (after / each["count"])) - np.rint(rows["bytes"] * (before / each["count"]))
+    of, firsts = np.repeat(np.arange(len(trains)), needed), (np.cumsum(needed) - needed)[needed > 0]
+    place = np.arange(len(of)) - np.repeat(firsts, needed[needed > 0])
+
+    def each(values: Array) -> Array:
+        return np.ascontiguousarray(values).take(of)
+
+    lead = trains["offset"] + _TINY - (trains["slot"] - trains["base"])  # from the start of its next packet's slot
+    lead, step, done, count = map(each, (lead, np.maximum(trains["step"], 1e-30), trains["done"], trains["count"]))
+    # A row is one packet if they are over a slot apart, and otherwise all that lie in one slot.
+    later = np.where(step >= 1, np.maximum(np.floor(lead + (done + place) * step), 0), place).astype(np.int64)
+    after = np.where(step >= 1, done + place + 1, np.clip(np.ceil((place + 1 - lead) / step), done, count))
+    after[firsts + needed[needed > 0] - 1] = _sent_before(trains, stop)[needed > 0]  # exactly where the rest goes on
+    before = np.roll(after, 1)
+    before[firsts] = done[firsts]
     kept = np.flatnonzero(after > before)
-    return slots[kept], rows.take(kept), (each["flows"] * (before == 0))[kept], each["label"][kept].astype(np.float64)
+    of, after, before, count = of[kept], after[kept], before[kept], count[kept]
+    rows = np.ascontiguousarray(trains["row"]).take(of)
+    rows["packets"] *= after - before
+    rows["bytes"] = np.rint(rows["bytes"] * (after / count)) - np.rint(rows["bytes"] * (before / count))
+    slots = np.minimum(np.ascontiguousarray(trains["slot"]).take(of) + later[kept], stop - 1)
+    return slots, rows, each(trains["flows"]) * (before == 0), each(trains["label"])

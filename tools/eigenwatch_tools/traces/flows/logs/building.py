@@ -94,6 +94,8 @@ def _fill_endpoints(batch: Batch, kind: Kind, flows: Flows) -> Flags:
 
 
 def _fill_labels(batch: Batch, kind: Kind, flows: Flows, log: Log) -> None:
+    if kind.label_is_tag and not log.options.label_column:
+        return
     name = batch.spelling((*kind.of("label"), log.options.label_column or "label")[0])
     if batch.column(name) is not None:
         log.has_labels = True

@@ -22,6 +22,7 @@ class Kind:
     ticks: Mapping[str, float] = field(default_factory=dict)  # in a second, by column; else told from a time's size
     zero_time_is_unknown: bool = False
     needs_counts: bool = True
+    label_is_tag: bool = False  # its column `label` is the operator's name for a source, and says nothing of attacks
     time_advice: str = ""  # how to make the tool write times that can be used
     no_flows: Callable[[Batch], Flags] | None = None  # finds the rows that are healthy but describe no traffic
     finish: Callable[[Batch, Flows], None] | None = None  # fills in what `columns` cannot express

@@ -55,6 +55,7 @@ CSV = Kind(
 
 JSON = Kind(
     name="nfdump",
+    label_is_tag=True,
     columns={
         "start": ("first", "t_first", "t_event"),
         "end": ("last", "t_last"),

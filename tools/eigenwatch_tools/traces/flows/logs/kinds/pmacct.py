@@ -24,6 +24,7 @@ def _ether_type(cell: Any) -> int:
 
 KIND = Kind(
     name="pmacct",
+    label_is_tag=True,
     columns={
         # `stamp_inserted` is the start of an accounting interval. `stamp_updated` is only when it was written out.
         "start": ("timestamp_start", "timestamp_min", "stamp_inserted"),
