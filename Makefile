@@ -18,8 +18,9 @@ endif
 # One file, even with spaces in its name; otherwise several, or a pattern, for the shell to expand.
 TRACE_ARGUMENTS = $(if $(shell test -e "$(TRACE)" && echo exists),"$(TRACE)",$(TRACE))
 
+# Three workers suit two cores, since many tests wait for a broker or a timeout.
 test: .venv/test-installed
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --ignore tests/containers
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder --ignore tests/containers
 
 # Run the deployments in real containers: make test-containers ENGINE=docker CONTEXT=kind-kind
 # A part that is not named is skipped. To narrow: TESTS=tests/containers/test_compose.py, or TESTS="-k feed"

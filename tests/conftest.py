@@ -40,6 +40,9 @@ def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
     for item in items:
         if "java_and_maven" in getattr(item, "fixturenames", ()):
             item.add_marker("kafka")
+    # Files that use Kafka are the longest. If they came last, one worker would be left to finish them alone.
+    slow = {item.path for item in items if item.get_closest_marker("kafka")}
+    items.sort(key=lambda item: (item.path not in slow, "faults" not in item.path.parts))
 
 
 @pytest.hookimpl(wrapper=True)

@@ -28,12 +28,12 @@ def stories(seen):
 @pytest.mark.parametrize("seed", range(5))
 def test_sustained_levels_are_running_minima_however_the_slots_are_batched(seed):
     rng = np.random.default_rng(seed)
-    levels, recent, found = rng.random((400, 2)) + np.linspace(0, 9, 400)[:, None] % 3, no_levels(), []
+    levels, recent, found = rng.random((400, 3)) + np.linspace(0, 9, 400)[:, None] % 3, no_levels(), []
     for batch in np.split(levels, np.unique(rng.integers(1, 400, 9))):
         lowest, recent = sustained(recent, batch)
         found.append(lowest)
     for row, (column, slots) in zip(
-        np.hstack(found), [(0, 1), (0, 3), (0, 12), (0, 36), (1, 40), (1, 128)], strict=True
+        np.hstack(found), [(0, 1), (0, 3), (2, 4), (0, 12), (0, 36), (1, 40), (1, 128)], strict=True
     ):
         expected = [levels[end - slots : end, column].min() if end >= slots else 0 for end in range(1, 401)]
         assert row.tolist() == expected

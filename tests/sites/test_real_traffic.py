@@ -65,7 +65,9 @@ def test_a_flood_is_named_where_it_enters_and_nowhere_else(name, flooded):
     _, second, entries, vector, victim, (ports, protocol, port) = FLOODS[name]
     done, results = flooded
     first = second * SECOND // SLOT
-    firing, resolved = (evidence_by_site(results.alerts, [first], state) for state in ("firing", "resolved"))
+    firing, resolved = (
+        evidence_by_site(results.alerts, range(first, first + 4), state) for state in ("firing", "resolved")
+    )
     assert {site for site in SITES if firing[site]} == set(entries)
     assert {site for site in SITES if resolved[site]} == set(entries)  # though a download overlaps one at north
     for found in (firing, resolved):
