@@ -4,7 +4,7 @@ BIN := .venv/bin
 DEMO_SITES := out/demo-sites
 LOCK := $(UV) pip compile pyproject.toml --universal --python-version 3.11 --no-header --quiet
 
-.PHONY: demo test test-containers test-container-upgrade lint lock paper simulate
+.PHONY: demo test test-long test-containers test-container-upgrade lint lock paper simulate
 
 # Find the flood at three made-up sites, or run on your own trace: make demo TRACE=capture.pcap.gz
 demo: .venv/runtime-installed
@@ -18,9 +18,17 @@ endif
 # One file, even with spaces in its name; otherwise several, or a pattern, for the shell to expand.
 TRACE_ARGUMENTS = $(if $(shell test -e "$(TRACE)" && echo exists),"$(TRACE)",$(TRACE))
 
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
+LONG_TESTS := tests/faults tests/simulation/test_seeds.py tests/upgrade/test_release.py tests/commands/test_installed.py
+
 # Three workers suit two cores, since many tests wait for a broker or a timeout.
 test: .venv/test-installed
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder --ignore tests/containers
+	$(BIN)/python -m compileall -q agents tools
+	$(PYTEST) --numprocesses 3 --dist loadfile --no-loadscope-reorder $(addprefix --ignore ,tests/containers $(LONG_TESTS))
+
+# Kill workers and brokers, simulate 200 seeds, upgrade from the first release, and install the package
+test-long: .venv/test-installed
+	$(PYTEST) $(LONG_TESTS)
 
 # Run the deployments in real containers: make test-containers ENGINE=docker CONTEXT=kind-kind
 # A part that is not named is skipped. To narrow: TESTS=tests/containers/test_compose.py, or TESTS="-k feed"

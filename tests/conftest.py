@@ -42,7 +42,7 @@ def pytest_collection_modifyitems(items: list[pytest.Item]) -> None:
             item.add_marker("kafka")
     # Files that use Kafka are the longest. If they came last, one worker would be left to finish them alone.
     slow = {item.path for item in items if item.get_closest_marker("kafka")}
-    items.sort(key=lambda item: (item.path not in slow, "faults" not in item.path.parts))
+    items.sort(key=lambda item: item.path not in slow)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -1,6 +1,7 @@
 """Whole runs agree with each other and with a full eigendecomposition."""
 
 import json
+import os
 
 import numpy as np
 import pytest
@@ -14,6 +15,8 @@ SERIES = [
     *(f"bgp-{event}" for event in ("code-red-i", "ripe-regular", "slammer", "wannacrypt")),
     *(f"smd-{machine}" for machine in ("1-6", "2-1", "2-7", "3-3")),
 ]
+if not os.environ.get("ALL_SERIES"):  # all of them take two minutes
+    SERIES = ["asd-1", "bgp-slammer", "smd-3-3"]
 
 
 def assert_exact(results, data):

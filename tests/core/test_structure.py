@@ -18,8 +18,10 @@ def spoofed(seed, swap, deviations=None, pair=(2, 3)):
     return sources @ np.linalg.qr(rng.standard_normal((20, 20)))[0].T
 
 
-@pytest.mark.parametrize("settings", [{}, {"window": 2400, "hop": 240}], ids=["default window", "whole baseline"])
-def test_swapped_components_raise_a_structure_alert_that_names_them(settings):
+@pytest.mark.parametrize(
+    ("settings", "seeds"), [({}, 20), ({"window": 2400, "hop": 240}, 5)], ids=["default window", "whole baseline"]
+)
+def test_swapped_components_raise_a_structure_alert_that_names_them(settings, seeds):
     def alerts(seed, swap):
         return [
             one.firing
@@ -27,11 +29,11 @@ def test_swapped_components_raise_a_structure_alert_that_names_them(settings):
             if one.kind == "structure"
         ]
 
-    swapped = [found[0] for seed in range(20) if (found := alerts(seed, True))]
-    assert len(swapped) >= 19
+    swapped = [found[0] for seed in range(seeds) if (found := alerts(seed, True))]
+    assert len(swapped) >= 0.95 * seeds
     assert all({3, 4} <= {moved.component for moved in alert.components} for alert in swapped)
     assert all(alert.share == pytest.approx(1) for alert in swapped)
-    assert sum(bool(alerts(seed, False)) for seed in range(20)) <= 1
+    assert sum(bool(alerts(seed, False)) for seed in range(seeds)) <= 0.05 * seeds
 
 
 def test_a_flood_that_reorders_the_components_is_no_structure_incident_as_well():

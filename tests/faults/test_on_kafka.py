@@ -84,6 +84,7 @@ def test_killed_and_resharded_workers_lose_no_alert(kafka, tmp_path):
 def test_the_rest_go_on_in_parts_without_a_hub_and_take_it_back(kafka, tmp_path):
     (tmp_path / "graph").write_text("a b\nb hub\nhub c\nc d\n")
     data = floods(900)
+    data[410:415, 4:] += [600, -600]  # so that the other part, whose baseline may be the one that goes on, sees it too
     features = ("--features", "f0,f1,f2,f3,f4,f5", "--topology", tmp_path / "graph")
     with LiveCluster(kafka, tmp_path, *features, *SETTINGS, "--node-timeout", "5s") as cluster:
         cluster.start("node", "a", "b", "c", "d")
