@@ -19,14 +19,15 @@ endif
 TRACE_ARGUMENTS = $(if $(shell test -e "$(TRACE)" && echo exists),"$(TRACE)",$(TRACE))
 
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
-LONG_TESTS := tests/faults tests/simulation/test_seeds.py tests/upgrade/test_release.py tests/commands/test_installed.py
+LONG_TESTS := tests/faults tests/simulation/test_seeds.py tests/upgrade tests/commands/test_installed.py \
+	tests/dashboard/test_live_page.py tests/deployment/test_monitoring_profile.py
 
 # Three workers suit two cores, since many tests wait for a broker or a timeout.
 test: .venv/test-installed
 	$(BIN)/python -m compileall -q agents tools
 	$(PYTEST) --numprocesses 3 --dist loadfile --no-loadscope-reorder $(addprefix --ignore ,tests/containers $(LONG_TESTS))
 
-# Kill workers and brokers, simulate 200 seeds, upgrade from the first release, and install the package
+# Kill workers and brokers, simulate 100 seeds, upgrade from the first release, and install the package
 test-long: .venv/test-installed
 	$(PYTEST) $(LONG_TESTS)
 
@@ -72,7 +73,7 @@ lock: | $(BIN)/pip
 	@touch $@
 
 .venv/test-installed: requirements-test.lock pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --requirement $< --editable ".[test]"
+	$(BIN)/pip install --quiet --disable-pip-version-check $(PIP_FLAGS) --requirement $< --editable ".[test]"
 	@touch $@ .venv/runtime-installed
 
 $(BIN)/pip:

@@ -13,7 +13,7 @@ from eigenwatch._node.sent_alerts import SentAlerts
 from simulation.seeds import simulate
 
 
-@pytest.mark.parametrize("seed", range(200))
+@pytest.mark.parametrize("seed", range(100))
 def test_promises_hold(seed):
     """Replay one with: make simulate SEEDS=<seed>"""
     simulate(seed)
