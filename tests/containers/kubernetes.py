@@ -94,6 +94,10 @@ def overlay(name, folder, place, image, settings, workers, trace=None, hold_repl
             kustomization["components"] = ["../../components/trace"]
         if collect:
             kustomization["components"] = ["../../components/collect"]
+            # A small cluster may have just one persistent volume, which the demo needs.
+            spec = {"volumeClaimTemplates": None, "template": {"spec": {"volumes": [{"name": "data", "emptyDir": {}}]}}}
+            kafka = {"apiVersion": "apps/v1", "kind": "StatefulSet", "metadata": {"name": "kafka"}, "spec": spec}
+            kustomization["patches"] = [{"patch": yaml.safe_dump(kafka)}]
         if hold_replay:
             suspend = json.dumps([{"op": "add", "path": "/spec/suspend", "value": True}])
             kustomization["patches"] = [{"patch": suspend, "target": {"name": "eigenwatch-replay"}}]

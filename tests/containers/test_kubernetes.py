@@ -78,6 +78,18 @@ def demo(context, image, tmp_path_factory):
         yield Demo(place, judged(place), expected.result(), slot, before)
 
 
+def test_a_collector_on_each_machine_feeds_its_site_with_only_net_raw(context, image, tmp_path):
+    with namespace(context, "collect") as place:
+        machines = place.kubectl("get", "nodes", "-o", "jsonpath={.items[*].metadata.name}").split()
+        settings = {"SITES": ",".join(machines), "INTERFACE": "lo"}
+        place.apply(overlay("bundled", tmp_path, place, image, settings, workers=1, collect=True))
+        place.kubectl("delete", "deployment,job", "--all", "--wait=false")  # they would only slow the others' start
+        place.wait("the first slots", lambda: any(place.metric("eigenwatch-worker-0", "warm_up_ratio")))
+        place.kubectl("rollout", "status", "daemonset/eigenwatch-collector")
+        status = place.kubectl("exec", "daemonset/eigenwatch-collector", "-c", "main", "--", "cat", "/proc/1/status")
+        assert privileges(status) == ONLY_NET_RAW
+
+
 def test_bundled_finds_the_demo_flood_and_nothing_else(demo):
     assert {record["incident"] for record in demo.alerts} == {f"residual-{FLOOD}"}
     firing = [record for record in demo.alerts if record["state"] == "firing"]
@@ -122,18 +134,6 @@ def test_a_worker_is_not_root_and_cannot_write_its_image(demo):
     worker = ["exec", "eigenwatch-worker-0", "--container", "main", "--"]
     assert demo.place.kubectl(*worker, "id", "-u") == "10001\n"
     assert "Read-only file system" in demo.place.attempt(*worker, "touch", "/var/tmp/file").stderr
-
-
-def test_a_collector_on_each_machine_feeds_its_site_with_only_net_raw(context, image, tmp_path):
-    with namespace(context, "collect") as place:
-        machines = place.kubectl("get", "nodes", "-o", "jsonpath={.items[*].metadata.name}").split()
-        settings = {"SITES": ",".join(machines), "INTERFACE": "lo"}
-        place.apply(overlay("bundled", tmp_path, place, image, settings, workers=1, collect=True))
-        place.kubectl("delete", "deployment,job", "--all", "--wait=false")  # they would only slow the others' start
-        place.wait("the first slots", lambda: any(place.metric("eigenwatch-worker-0", "warm_up_ratio")))
-        place.kubectl("rollout", "status", "daemonset/eigenwatch-collector")
-        status = place.kubectl("exec", "daemonset/eigenwatch-collector", "-c", "main", "--", "cat", "/proc/1/status")
-        assert privileges(status) == ONLY_NET_RAW
 
 
 def kyoto_day():
