@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from eigenwatch.errors import InputError
-from eigenwatch_tools.traces.flows.exports import Decoder, read_capture
+from eigenwatch_tools.traces.flows.exports import read_capture
 from eigenwatch_tools.traces.flows.records import joined_flows
 from eigenwatch_tools.traces.source import Source
 from eigenwatch_tools.traces.traffic.rows import address_text
@@ -34,16 +34,6 @@ QUERY = b"\0\x09\1\0\0\1" + bytes(6) + b"\7example\3org\0\0\1\0\1"  # DNS, which
 FIELDS, OPTIONS = [(2, 4), (1, 4)], [(144, 4), (34, 4)]
 TEMPLATE, DATA = ipfix(ipfix_template(256, FIELDS)), ipfix(data_set(256, FIELDS, [[1, 100]] * 100))
 RATE = ipfix(ipfix_template(300, OPTIONS, scopes=1), data_set(300, OPTIONS, [[1, 10]]))
-
-
-@pytest.fixture
-def notes():
-    return []
-
-
-@pytest.fixture
-def decoder(notes):
-    return Decoder(notes.append)
 
 
 @pytest.fixture

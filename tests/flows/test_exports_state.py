@@ -33,16 +33,6 @@ DATA = data_set(256, FIELDS, [[1, 100]])
 RATE = ipfix_template(300, OPTIONS, scopes=1) + data_set(300, OPTIONS, [[1, 10, NOW * 1000 - UPTIME]])
 
 
-@pytest.fixture
-def notes():
-    return []
-
-
-@pytest.fixture
-def decoder(notes):
-    return Decoder(notes.append)
-
-
 def send(decoder, *sets, domain=0, field="packets", **sender):
     return decoder.decode([datagram(ipfix(*sets, domain=domain), **sender)])[field].tolist()
 

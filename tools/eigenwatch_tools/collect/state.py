@@ -3,10 +3,10 @@
 import fcntl
 import os
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 import orjson
@@ -66,14 +66,18 @@ def _check(folder: Path, wanted: dict[str, Any]) -> None:
         )
 
 
-def save_usual(folder: Path, usual: Usual) -> None:
+def _save(path: Path, what: str, write: Callable[[BinaryIO], object]) -> None:
     """A failure only costs the next start some learning, so it does not stop the collector."""
     try:
-        with (partial := folder / "usual.partial").open("wb") as file:
-            np.savez(file, **usual.saved())
-        partial.replace(folder / "usual.npz")
+        with (partial := path.with_suffix(".partial")).open("wb") as file:
+            write(file)
+        partial.replace(path)
     except OSError as error:
-        log.warning("%s: cannot save what is usual: %s", folder, error.strerror)
+        log.warning("%s: cannot save %s: %s", path.parent, what, error.strerror)
+
+
+def save_usual(folder: Path, usual: Usual) -> None:
+    _save(folder / "usual.npz", "what is usual", lambda file: np.savez(file, **usual.saved()))
 
 
 def restore_usual(folder: Path, usual: Usual) -> None:
@@ -88,11 +92,7 @@ def restore_usual(folder: Path, usual: Usual) -> None:
 
 
 def save_templates(folder: Path, decoder: Decoder) -> None:
-    try:
-        (partial := folder / "templates.partial").write_bytes(decoder.saved())
-        partial.replace(folder / "templates")
-    except OSError as error:
-        log.warning("%s: cannot save the exporters' templates: %s", folder, error.strerror)
+    _save(folder / "templates", "the exporters' templates", lambda file: file.write(decoder.saved()))
 
 
 def restore_templates(folder: Path, decoder: Decoder) -> None:

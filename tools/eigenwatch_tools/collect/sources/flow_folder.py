@@ -12,6 +12,7 @@ from pathlib import Path
 from eigenwatch.errors import InputError
 from eigenwatch_tools.collect.model import Reading, Request, Site
 from eigenwatch_tools.collect.sources.flow_site import FlowSite
+from eigenwatch_tools.collect.sources.rotation import is_compressed
 from eigenwatch_tools.traces.flows.files import holds_flows
 from eigenwatch_tools.traces.source import Source
 from eigenwatch_tools.traces.ticks import with_ticks
@@ -93,7 +94,7 @@ class _Follower:
             if (head := hash(source.peek(_HEAD_BYTES))) in self._taken:
                 return
             self._taken[head] = time.monotonic()
-            if _is_plain(source):
+            if not is_compressed(source):
                 source = self._growing = _Growing(path, lambda: bool(self._upcoming) or self._stopped)
             for flows in with_ticks(self._flows.files.read(source)):
                 if flows is not None:
@@ -145,7 +146,7 @@ class _Follower:
         is_settled = not 0 <= time.time() - status.st_mtime < _SETTLE_SECONDS
         try:
             source = Source(str(path))
-            if not is_settled and not _is_plain(source):
+            if not is_settled and is_compressed(source):
                 return None
             if holds_flows(source, self._options):
                 return mark, hash(source.peek(_HEAD_BYTES))
@@ -156,11 +157,6 @@ class _Follower:
             self._site.counters.bad_files += 1
             self._site.note(f"{cause}; it is skipped")
         return (mark, None) if known or is_settled else None
-
-
-def _is_plain(source: Source) -> bool:
-    with Path(source.name).open("rb") as stored:
-        return stored.read(4) == source.peek(4)
 
 
 def follow(folder: Path, request: Request, site: Site) -> Reading:

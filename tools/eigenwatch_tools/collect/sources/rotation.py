@@ -24,6 +24,11 @@ class File:
     compressed: bool
 
 
+def is_compressed(source: Source) -> bool:
+    with Path(source.name).open("rb") as stored:
+        return stored.read(4) != source.peek(4)
+
+
 class Rotation:
     """`first_time` gives None for a file with no record yet, and raises InputError for one that cannot be read."""
 
@@ -68,8 +73,7 @@ class Rotation:
             source = Source(str(path))
             if (start := self._first_time(source)) is None:
                 return mark, None
-            with path.open("rb") as stored:
-                return mark, File(path, start, compressed=stored.read(4) != source.peek(4))
+            return mark, File(path, start, is_compressed(source))
         except OSError:
             return None
         except InputError as error:
