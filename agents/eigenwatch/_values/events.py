@@ -65,6 +65,7 @@ class Alert:
     missing_nodes: tuple[str, ...] = ()
     detail: str | None = None
     evidence: Evidence | None = None
+    silenced: bool = False  # it fired during planned work, so sinks pass it over
 
 
 Event = Scores | Window | Alert

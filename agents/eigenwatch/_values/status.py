@@ -1,6 +1,7 @@
 """What a node shows of itself, in its status record and its worker's metrics."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from eigenwatch._values.events import Event, Scores, Window
 
@@ -26,6 +27,14 @@ class Status:
     bad_records: int = 0
     late_records: int = 0
     filled_values: int = 0
+    time: float | None = None  # the trace's, of the latest judged slot
+    last_report_seconds: float | None = None  # since the collector's latest record; None if none has been read
+    clock_offset_seconds: float | None = None  # set while the collector is ahead of the others, or behind if negative
+    blind: bool = False  # no collector sends new slots
+    silences: tuple[dict[str, Any], ...] = ()  # each: `node` (None for all), `until_slot`, `until` (a time or None)
+    revision: int = 0  # of the configuration that `apply` has given it
+    orders: int = 0  # the number of the latest `silence`, `accept` or `retrain` that it has carried out
+    changed_at: int | None = None  # the slot from which the latest of these holds
 
     def note(self, event: Event) -> None:
         if isinstance(event, Scores):
