@@ -66,3 +66,13 @@ async def _until_served(broker: kafka.Broker, topics: list[str]) -> None:
     if topics:
         async with kafka.consumer(broker, [], request_timeout_ms=600_000, retry_backoff_ms=300) as consumer:
             await kafka.end_offsets(consumer, topics)
+
+
+async def fit_topics(cluster: Cluster, broker: kafka.Broker, *, dry_run: bool) -> list[str]:
+    """Creates the topics that are missing. Gives lines to print."""
+    if not dry_run:
+        created = await create_topics(cluster, broker)
+        return [f"{created} topics created."] * bool(created)
+    async with kafka.admin(broker) as admin:
+        missing = topic_settings(cluster).keys() - set(await admin.list_topics())
+    return [f"{len(missing)} topics would be created."] * bool(missing)
