@@ -109,7 +109,7 @@ class Replay:
             await self._send_all(send, {node: encode_end(node, self.slots) for node in self._cluster.nodes})
 
     async def into_kafka(self, broker: kafka.Broker) -> None:
-        async with kafka.producer(broker) as producer:
+        async with kafka.producer(broker, map(self._cluster.topics.features, self._cluster.nodes)) as producer:
             await self.into(lambda record: kafka.send(producer, record))
 
     def _encode(self, run: Run) -> dict[str, bytes]:
@@ -129,12 +129,26 @@ class Replay:
 async def require_unused(cluster: Cluster, broker: kafka.Broker) -> None:
     """A second trace's slots would be taken for late repeats of the first's, and dropped."""
     topics = [cluster.topics.features(node) for node in cluster.nodes]
+    if await _were_fed(broker, topics):
+        raise AlreadyFed(
+            f"cluster {cluster.name} has already been fed, and takes only one trace: "
+            "make another with `eigenwatch init --cluster NAME`"
+        )
+
+
+async def _were_fed(broker: kafka.Broker, topics: list[str]) -> bool:
+    """Aborted records do not count. Expired ones do, and so do those of a transaction that is still open."""
+    async with kafka.consumer(broker, topics, isolation_level="read_uncommitted") as consumer:
+        written = await kafka.end_offsets(consumer, topics)
+    if not any(written.values()):
+        return False
     async with kafka.consumer(broker, topics) as consumer:
-        if any((await kafka.end_offsets(consumer, topics)).values()):
-            raise AlreadyFed(
-                f"cluster {cluster.name} has already been fed, and takes only one trace: "
-                "make another with `eigenwatch init --cluster NAME`"
-            )
+        starts = await consumer.beginning_offsets(kafka.partitions(topics))
+        if any(starts.values()) or await kafka.end_offsets(consumer, topics) != written:
+            return True
+        async for _ in kafka.read_up_to(consumer, written):
+            return True
+    return False
 
 
 async def _read_in_thread(runs: Iterator[Run]) -> AsyncIterator[Run]:

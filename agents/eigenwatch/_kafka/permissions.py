@@ -1,11 +1,13 @@
 """Asks the broker what its ACLs let this client do, so that a missing one shows at the start, not at an alert."""
 
 from collections.abc import Iterable
-from typing import Any, Literal
+from typing import Literal
 
-from aiokafka.errors import IncompatibleBrokerVersion, TopicAuthorizationFailedError
+from aiokafka.errors import IncompatibleBrokerVersion, KafkaConnectionError, TopicAuthorizationFailedError
 from aiokafka.protocol.api import Request, RequestStruct, Response
 from aiokafka.protocol.types import Array, Boolean, Int16, Int32, Schema, String
+
+from eigenwatch._kafka.connections import Connections
 
 Operation = Literal["Read", "Write", "Describe"]
 
@@ -71,20 +73,17 @@ class _OperationsRequest(Request[_MetadataRequest]):  # type: ignore[misc]
         return request_struct_class(self._topics, False, False, True)
 
 
-async def forbidden(connections: Any, operation: Operation, topics: Iterable[str]) -> list[str]:
-    """The topics on which the operation is not allowed. A broker before Kafka 2.3 cannot tell, and names none."""
+async def forbidden(connections: Connections, operation: Operation, topics: Iterable[str]) -> list[str]:
+    """The topics on which the operation is not allowed. None if no broker can tell, as before Kafka 2.3."""
     if not (asked := sorted(set(topics))):
         return []
-    for broker in connections.cluster.brokers():
-        if await connections.ready(broker.nodeId):
-            try:
-                response = await connections.send(broker.nodeId, _OperationsRequest(asked))
-            except (IncompatibleBrokerVersion, NotImplementedError):
-                break
-            return sorted(
-                topic
-                for code, topic, _, _, allowed in response.topics
-                if code == TopicAuthorizationFailedError.errno
-                or (code == 0 and allowed != _NOT_REPORTED and not allowed & _BITS[operation])
-            )
-    return []
+    try:
+        response = await connections.ask_any(_OperationsRequest(asked))
+    except (IncompatibleBrokerVersion, NotImplementedError, KafkaConnectionError):
+        return []
+    return sorted(
+        topic
+        for code, topic, _, _, allowed in response.topics
+        if code == TopicAuthorizationFailedError.errno
+        or (code == 0 and allowed != _NOT_REPORTED and not allowed & _BITS[operation])
+    )

@@ -7,8 +7,6 @@ HOST = "127.0.0.1"
 
 # The quick compiler and the serial collector start soonest and leave the cores to the nodes.
 JAVA_OPTIONS = (
-    "-Xms512m",  # a smaller start brings full collections, each of which holds up a round
-    "-Xmx512m",
     "-XX:+UseSerialGC",
     "-XX:TieredStopAtLevel=1",
     "-XX:+ExitOnOutOfMemoryError",
@@ -79,6 +77,18 @@ def server_properties(storage: Path, port: int, controller_port: int) -> dict[st
         "advertised.listeners": f"CLIENT://{HOST}:{port}",
         # A static quorum is not saved with the data, so the ports may change between starts.
         "controller.quorum.voters": f"1@{HOST}:{controller_port}",
+    }
+
+
+def member_properties(node: int, ports: Mapping[int, tuple[int, int]]) -> dict[str, str]:
+    """What differs for one broker of several. `ports` has each one's ports for clients and for its controller."""
+    port, controller_port = ports[node]
+    return {
+        "node.id": str(node),
+        "listeners": f"CLIENT://{HOST}:{port},CONTROLLER://{HOST}:{controller_port}",
+        "controller.quorum.voters": ",".join(f"{voter}@{HOST}:{pair[1]}" for voter, pair in ports.items()),
+        "offsets.topic.replication.factor": str(len(ports)),
+        "transaction.state.log.replication.factor": str(len(ports)),
     }
 
 

@@ -21,12 +21,17 @@ _START_SECONDS = 120
 _STOP_SECONDS = 20
 
 
+def new_cluster_id() -> str:
+    return base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+
+
 class LocalBroker:
     """Apache Kafka on loopback, with its settings, log and topics in the folder `data`.
 
     Without `port` it takes a free one, and keeps that when started again. `properties` add to or replace
     Kafka's settings; the listener for clients is named CLIENT. `note` hears of slow steps.
     `format_arguments` go to Kafka's storage tool when the folder is new, as `--add-scram` must.
+    Brokers of one cluster share a `cluster_id`.
     """
 
     def __init__(
@@ -36,12 +41,16 @@ class LocalBroker:
         properties: Mapping[str, str] | None = None,
         note: Callable[[str], None] = lambda message: None,
         format_arguments: Sequence[str] = (),
+        cluster_id: str | None = None,
+        heap_megabytes: int = 512,
     ) -> None:
         self._data = data.absolute()
         self._port = port
         self._properties = dict(properties or {})
         self._note = note
         self._format_arguments = format_arguments
+        self._cluster_id = cluster_id or new_cluster_id()
+        self._heap_megabytes = heap_megabytes
         self._process: ChildProcess | None = None
         self._held = ExitStack()
         self._storage = self._data / "topics"
@@ -103,6 +112,8 @@ class LocalBroker:
         if "," in str(self._data):
             raise InputError(f"{self._data}: Kafka cannot use a data folder with a comma in its path")
         java = [find_java(), *configuration.JAVA_OPTIONS, "-Dlog4j2.configurationFile=logging.properties"]
+        # A heap that starts smaller brings full collections, each of which holds up a round.
+        java += [f"-Xms{self._heap_megabytes}m", f"-Xmx{self._heap_megabytes}m"]
         java += ["-cp", str(kafka_jars(self._note) / "*")]
         self._lock_data()
         self._port, controller_port = claim_ports(self._port)
@@ -136,8 +147,7 @@ class LocalBroker:
         shutil.rmtree(partial, ignore_errors=True)
         settings = self._data / "format.properties"
         configuration.write_properties(settings, {**properties, "log.dirs": str(partial)})
-        cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
-        tool = ["kafka.tools.StorageTool", "format", f"--cluster-id={cluster_id}", "--config", settings.name]
+        tool = ["kafka.tools.StorageTool", "format", f"--cluster-id={self._cluster_id}", "--config", settings.name]
         status = ChildProcess([*java, *tool, *self._format_arguments], self._data, self._console).wait()
         settings.unlink()
         if status != 0:

@@ -4,6 +4,7 @@ import errno
 import os
 import socket
 import struct
+from contextlib import ExitStack
 
 from eigenwatch.errors import InputError
 from eigenwatch_tools.broker.configuration import HOST
@@ -16,6 +17,13 @@ def claim_ports(wanted: int | None) -> tuple[int, int]:
     """Two free ports: `wanted` (or any) for clients, and another for the controller."""
     with _listen(wanted or 0) as client, _listen(0) as controller:
         return client.getsockname()[1], controller.getsockname()[1]
+
+
+def claim_port_pairs(count: int) -> list[tuple[int, int]]:
+    """Free ports for several brokers, all different."""
+    with ExitStack() as held:
+        ports = [held.enter_context(_listen(0)).getsockname()[1] for _ in range(2 * count)]
+    return list(zip(ports[::2], ports[1::2], strict=True))
 
 
 def answers(port: int) -> bool:

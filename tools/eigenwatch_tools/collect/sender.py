@@ -17,7 +17,7 @@ from eigenwatch_tools.collect.spool import Spooled
 # After an outage the nodes wait only `lateness` for the slowest collector, so retries do not back off.
 _RETRY_SECONDS = 0.5
 _REQUEST_SECONDS = 5.0
-# A producer retries by itself, with no duplicates. But only a new one looks up the configured address again.
+# A producer retries by itself, with no duplicates. But only a new one finds out that the topic was made anew.
 _GIVE_UP_SECONDS = 60.0
 _SECONDS_BETWEEN_SENDS = 0.02
 _FIRST_SENDS, _MOST_FOREIGN = 8, 4
@@ -79,7 +79,6 @@ class Sender:
     async def _read_topic(self) -> int:
         """Where the slots in the topic end, or 0 if that cannot be known."""
         topic = self._outbox.topic
-        (place,) = kafka.partitions([topic])
         async with (
             asyncio.timeout(3 * _REQUEST_SECONDS),
             kafka.consumer(self._broker, [topic], fetch_max_wait_ms=50) as consumer,
@@ -87,11 +86,8 @@ class Sender:
             end = (await kafka.end_offsets(consumer, [topic]))[topic]
             if not end:
                 self._outbox.start_over()
-            if (await consumer.beginning_offsets([place]))[place] == end:
-                return 0
-            consumer.seek(place, end - 1)
             with suppress(InputError, BadRecord):  # with a Write-only ACL, the state folder alone says where to go on
-                for record in (await kafka.fetch(consumer, _REQUEST_SECONDS))[-1:]:
+                if record := await kafka.last_record(consumer, topic, end):
                     if isinstance(last := self._outbox.decode(record.value), End):
                         log.warning("%s ends with the end mark of a replay: its nodes may have finished", topic)
                     return self._outbox.trusted(last.stop)

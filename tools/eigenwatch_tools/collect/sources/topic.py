@@ -47,7 +47,7 @@ class _Topic:
         failing = False
         while True:
             try:
-                async with kafka.consumer(self._broker, [], isolation_level="read_committed") as consumer:
+                async with kafka.consumer(self._broker, []) as consumer:
                     while True:
                         async with asyncio.timeout(_REQUEST_SECONDS):
                             batch = await self._fetch(consumer)
