@@ -1,5 +1,5 @@
 # Whether eigenwatch itself is well. Incidents reach Alertmanager through `eigenwatch alerts`, since most are
-# shorter than a scrape interval. Each rule gives one alert for a cluster or a worker, not one for each node.
+# shorter than a scrape interval. Each rule gives one alert for a cluster, a worker or a collector.
 groups:
   - name: eigenwatch
     rules:
@@ -17,6 +17,34 @@ groups:
         annotations:
           summary: "Prometheus finds no worker to scrape."
 
+      # This and EigenwatchClockWrong are also incidents. The rules tell of them where `eigenwatch alerts` does not run.
+      - alert: EigenwatchBlind
+        expr: max by (cluster) (eigenwatch_blind) == 1
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.cluster }} is blind: no collector sends new slots."
+
+      - alert: EigenwatchCollectorSilent
+        expr: |
+          max by (cluster, node) (
+            eigenwatch_last_report_seconds > 60
+            unless eigenwatch_last_report_seconds <= 3 * eigenwatch_slot_seconds
+            unless ignoring (state) eigenwatch_state{state="finished"} == 1
+          )
+          unless on (cluster) eigenwatch_blind == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "The collector of {{ $labels.node }} in {{ $labels.cluster }} last reported {{ $value | humanizeDuration }} ago."
+
+      - alert: EigenwatchClockWrong
+        expr: max by (cluster, node) (abs(eigenwatch_clock_offset_seconds))
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "The clock of {{ $labels.node }}'s collector in {{ $labels.cluster }} is {{ $value | humanizeDuration }} off."
+
       # Five minutes will do for slots of up to a minute, or of unknown length. Longer ones get an hour,
       # and those over 20 minutes a day.
       - alert: EigenwatchFeedStalled
@@ -32,6 +60,7 @@ groups:
             )
             and ignoring (state) eigenwatch_state{state!="finished"} == 1
           )
+          unless on (cluster) eigenwatch_blind == 1
         for: 1m
         labels: {severity: critical}
         annotations:

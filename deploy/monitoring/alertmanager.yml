@@ -2,7 +2,7 @@
 route:
   receiver: operators
   group_by: [alertname, cluster]
-  # Below --alertmanager-hold, or a short incident would be over before anyone is told.
+  # `eigenwatch alerts` reads these two, and keeps a short incident firing until both have passed.
   group_wait: 10s
   group_interval: 30s
   repeat_interval: 4h

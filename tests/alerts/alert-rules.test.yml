@@ -21,7 +21,7 @@ tests:
           - exp_labels: {job: eigenwatch, severity: critical}
             exp_annotations: {summary: Prometheus finds no worker to scrape.}
 
-  - name: a feed stalls unless it moves, warms up, has ended or has long slots
+  - name: a feed stalls unless it moves, warms up, has ended, has long slots or is known to be blind
     interval: 1m
     input_series:
       - {series: 'eigenwatch_slot{cluster="stalled"}', values: 7x70}
@@ -30,6 +30,11 @@ tests:
       - {series: 'eigenwatch_slot{cluster="ended"}', values: 7x70}
       - {series: 'eigenwatch_slot{cluster="slow"}', values: 7x70}
       - {series: 'eigenwatch_slot_seconds{cluster="slow"}', values: 300x70}
+      - {series: 'eigenwatch_blind{cluster="stalled"}', values: 0x70}
+      - {series: 'eigenwatch_blind{cluster="blind"}', values: 1x70}
+      - {series: 'eigenwatch_slot{cluster="blind"}', values: 7x70}
+      - {series: 'eigenwatch_warm_up_ratio{cluster="blind"}', values: 1x70}
+      - {series: 'eigenwatch_state{cluster="blind", state="judging"}', values: 1x70}
       - {series: 'eigenwatch_warm_up_ratio{cluster="stalled"}', values: 1x70}
       - {series: 'eigenwatch_warm_up_ratio{cluster="moving"}', values: 1x70}
       - {series: 'eigenwatch_warm_up_ratio{cluster="warming"}', values: 0+0.01x70}
@@ -55,6 +60,55 @@ tests:
           - *stalled
           - exp_labels: {cluster: slow, severity: critical}
             exp_annotations: {summary: "1 nodes of slow get no further: check the collectors and Kafka."}
+
+  - name: a blind cluster is one alert, and a collector is named only if it alone is overdue
+    interval: 1m
+    input_series:
+      - {series: 'eigenwatch_blind{cluster="blind", node="a"}', values: 0 1x9}
+      - {series: 'eigenwatch_blind{cluster="blind", node="b"}', values: 0 1x9}
+      - {series: 'eigenwatch_last_report_seconds{cluster="blind", node="a"}', values: 0+60x10}
+      - {series: 'eigenwatch_blind{cluster="c", node="stopped"}', values: 0x10}
+      - {series: 'eigenwatch_last_report_seconds{cluster="c", node="stopped"}', values: 0+60x10}
+      - {series: 'eigenwatch_last_report_seconds{cluster="c", node="well"}', values: 1x10}
+      - {series: 'eigenwatch_state{cluster="c", node="stopped", state="finished"}', values: 0x10}
+      - {series: 'eigenwatch_last_report_seconds{cluster="ended", node="a"}', values: 0+60x10}
+      - {series: 'eigenwatch_state{cluster="ended", node="a", state="finished"}', values: 1x10}
+      - {series: 'eigenwatch_last_report_seconds{cluster="slow", node="a"}', values: 0+60x10}
+      - {series: 'eigenwatch_slot_seconds{cluster="slow", node="a"}', values: 120x10}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: EigenwatchBlind}
+      - eval_time: 2m
+        alertname: EigenwatchBlind
+        exp_alerts:
+          - exp_labels: {cluster: blind, severity: critical}
+            exp_annotations: {summary: "blind is blind: no collector sends new slots."}
+      - eval_time: 5m
+        alertname: EigenwatchCollectorSilent
+        exp_alerts:
+          - exp_labels: {cluster: c, node: stopped, severity: warning}
+            exp_annotations: {summary: The collector of stopped in c last reported 5m 0s ago.}
+      - eval_time: 8m
+        alertname: EigenwatchCollectorSilent
+        exp_alerts:
+          - exp_labels: {cluster: c, node: stopped, severity: warning}
+            exp_annotations: {summary: The collector of stopped in c last reported 8m 0s ago.}
+          - exp_labels: {cluster: slow, node: a, severity: warning}
+            exp_annotations: {summary: The collector of a in slow last reported 8m 0s ago.}
+
+  - name: a clock is wrong, either way, for as long as its gauge is there
+    interval: 1m
+    input_series:
+      - {series: 'eigenwatch_clock_offset_seconds{cluster="c", node="fast"}', values: 30 30 30 stale}
+      - {series: 'eigenwatch_clock_offset_seconds{cluster="c", node="slow"}', values: -90 -90 -90 stale}
+    alert_rule_test:
+      - eval_time: 2m
+        alertname: EigenwatchClockWrong
+        exp_alerts:
+          - exp_labels: {cluster: c, node: fast, severity: warning}
+            exp_annotations: {summary: The clock of fast's collector in c is 30s off.}
+          - exp_labels: {cluster: c, node: slow, severity: warning}
+            exp_annotations: {summary: The clock of slow's collector in c is 1m 30s off.}
+      - {eval_time: 3m, alertname: EigenwatchClockWrong}
 
   - name: only the ailing cluster is named
     interval: 1m

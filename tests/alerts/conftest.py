@@ -8,6 +8,9 @@ import threading
 import urllib.request
 from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from types import SimpleNamespace
 
 import pytest
 
@@ -138,6 +141,50 @@ def serve(tmp_path):
 def alertmanager(serve, pytestconfig):
     config = pytestconfig.rootpath / "deploy/monitoring/alertmanager.yml"
     return serve("prometheus-alertmanager", f"--config.file={config}", "--storage.path=.", "--cluster.listen-address=")
+
+
+_RSYSLOG = """
+global(workDirectory="{folder}")
+module(load="imuxsock" SysSock.Use="off")
+module(load="imudp")
+module(load="imtcp")
+input(type="imuxsock" Socket="{folder}/log")
+input(type="imudp" address="127.0.0.1" port="{port}")
+input(type="imtcp" address="127.0.0.1" port="{port}")
+template(name="parts" type="list" option.jsonf="on") {{
+    property(outname="program" name="programname" format="jsonf")
+    property(outname="pid" name="procid" format="jsonf")
+    property(outname="host" name="hostname" format="jsonf")
+    property(outname="priority" name="pri-text" format="jsonf")
+    property(outname="msgid" name="msgid" format="jsonf")
+    property(outname="data" name="structured-data" format="jsonf")
+    property(outname="text" name="msg" format="jsonf")
+}}
+if $inputname != "rsyslogd" then action(type="omfile" file="{folder}/parsed" template="parts")
+"""
+
+
+@pytest.fixture
+def rsyslog():
+    """rsyslogd with its default parsers, on a socket and a port of its own. `lines()` is what it has parsed."""
+    if not (program := shutil.which("rsyslogd") or shutil.which("rsyslogd", path="/usr/sbin")):
+        pytest.skip("needs Debian's package rsyslog")
+    with TemporaryDirectory() as name:  # the path of a socket must be short
+        folder, address = Path(name), _free_address()
+        (folder / "conf").write_text(_RSYSLOG.format(folder=folder, port=address.split(":")[1]))
+        (folder / "parsed").touch()
+
+        def lines():
+            return [json.loads(line) for line in (folder / "parsed").read_bytes().split(b"\n")[:-1]]
+
+        process = subprocess.Popen([program, "-n", "-f", folder / "conf", "-i", folder / "pid"])
+        try:
+            wait_until(lambda: (folder / "pid").exists() and (folder / "log").exists())
+            addresses = {"local": f"{folder}/log", "udp": f"udp://{address}", "tcp": f"tcp://{address}"}
+            yield SimpleNamespace(addresses=addresses, lines=lines)
+        finally:
+            process.kill()
+            process.wait()
 
 
 class _Hook(BaseHTTPRequestHandler):

@@ -96,6 +96,35 @@ def test_an_incident_is_one_alert_that_outlives_a_restart_and_resolves(kafka, tm
         assert cluster.logs().count("FIRING") == cluster.logs().count("skipped offset") == 1
 
 
+def test_a_silenced_incident_reaches_only_the_terminal_until_it_outlasts_the_silence(
+    kafka, tmp_path, alertmanager, webhook, rsyslog, program, record
+):
+    with LiveCluster(kafka, tmp_path, "--features", "a,b", "--train", 100) as cluster:
+        node = next(iter(cluster.owners))
+        alerts = [
+            record(node, incident="hushed") | {"silenced": True},
+            record(node) | {"silenced": True},
+            record(node, "resolved") | {"silenced": True, "outcome": "superseded"},
+            record(node, incident="residual-7-from-9") | {"silenced": False},
+        ]
+        for alert in alerts:
+            cluster.send(f"alerts.{node}", alert)
+        done = {"state": "finished", "epoch": 1, "members": 1, "slot": 9, "lag": 0, "warm_up": 1, "open_incidents": 2}
+        cluster.send("status", {"schema": 1, "node": "retired", **done, "epoch": 2, "members": 3}, b"retired")
+        cluster.send("status", {"schema": 1, "node": node, **done}, node.encode())
+
+        flags = ["alerts", "--config", cluster.config, "--until-end", "--alertmanager", alertmanager.url]
+        flags += ["--webhook", f"http://{webhook.address}", "--exec", program("cat >>got")]
+        flags += ["--syslog", rsyslog.addresses["tcp"]]
+        first = eigenwatch(*flags, "--from-start", "--node", node)
+        assert ["critical  silenced" in line for line in first.stdout.splitlines()] == [True, True, True, False]
+        assert "skipped" not in first.stderr
+        eigenwatch(*flags)  # a later start looks for open incidents among the earlier records
+    assert [alert["labels"]["incident"] for alert in alertmanager.get("/api/v2/alerts")] == ["residual-7-from-9"]
+    assert [body for body, _, _ in webhook.taken] == [json.loads((tmp_path / "got").read_text())] == alerts[-1:]
+    assert ['incident="residual-7-from-9"' in line["data"] for line in wait_until(rsyslog.lines)] == [True]
+
+
 @pytest.mark.parametrize(
     ("flag", "value"), [("--syslog", "tls://127.0.0.1:1"), ("--webhook", "ftp://me:hush@127.0.0.1/"), ("--group", "*")]
 )

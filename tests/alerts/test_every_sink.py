@@ -146,6 +146,11 @@ def test_no_sink_escapes_these_checks():
     assert RECEIVERS.keys() == SINKS.keys()
 
 
+def test_only_the_terminal_is_given_silenced_incidents():
+    assert [name for name, sink in SINKS.items() if sink.takes_silenced] == []
+    assert [make().takes_silenced for make in TERMINAL.values()] == [True, True]
+
+
 def test_firing_and_then_resolved_arrive(deliver, record):
     firing, resolved = deliver(record("a", feature="udp_53"), record("a", "resolved", feature="udp_53"))
     assert ("firing" in firing.lower(), "resolved" in firing.lower()) == (True, False)
@@ -200,6 +205,25 @@ def test_hostile_text_stays_text(deliver, record):
 def test_a_record_with_no_time_and_no_features_arrives(deliver, record):
     [message] = deliver(record("a") | {"kind": "degraded", "time": None, "share": 0.0, "features": []})
     assert "degraded" in message
+
+
+@pytest.mark.parametrize(
+    ("incident", "share", "detail", "words"),
+    [
+        ("degraded-clock-7-east", 1.0, "the clock of east is 30 s ahead", "warning  the clock of east is 30 s ahead"),
+        ("degraded-expired-7-east", 1.0, "at least 9 slots expired", "warning  at east: at least 9 slots expired"),
+        ("degraded-blind-7", 0.0, "no collector sends", "warning  no collector sends"),
+    ],
+)
+def test_an_incident_without_features_says_what_and_where(request, deliver, record, incident, share, detail, words):
+    fields = {"kind": "degraded", "score": 0.0, "features": [], "detail": detail}
+    firing, resolved = (record("east", state, incident, share) | fields for state in ("firing", "resolved"))
+    messages = deliver(firing, resolved := resolved | {"end_slot": 7})
+    if request.node.callspec.params["deliver"] in ("json", "webhook", "exec"):
+        assert list(map(json.loads, messages)) == [firing, resolved]
+    else:
+        assert f"FIRING    degraded  from slot 7  {words}" in messages[0]
+        assert f"RESOLVED  degraded  at slot 7  {words}" in messages[1]
 
 
 @pytest.mark.parametrize("name", [*SINKS, *VARIANTS])

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 from pathlib import Path
 from urllib.parse import urlencode
+from urllib.request import urlopen
 
 import pytest
 
@@ -54,4 +55,6 @@ def test_rules_and_panels_work_on_a_real_workers_metrics(judged, serve, tmp_path
     assert {rule["health"] for rule in rules()} == {"ok"}
     # A rule on a metric that no worker has would be healthy, and silent for ever.
     metrics = {name for rule in rules() for name in re.findall(r"eigenwatch_\w+", rule["query"])}
-    assert [name for name in metrics if not query(name)] == []
+    assert [name for name in metrics if not query(name)] == ["eigenwatch_clock_offset_seconds"]  # no clock is off
+    with urlopen(f"http://{judged.http}/metrics", timeout=30) as page:
+        assert b"# TYPE eigenwatch_clock_offset_seconds gauge" in page.read()

@@ -138,6 +138,8 @@ def test_a_notice_of_a_real_incident_is_an_alert_record(judged):
         ({"outcome": "forgotten"}, False, True),
         ({"severity": ["critical"]}, False, False),
         ({"outcome": {}}, False, False),
+        ({"silenced": True}, True, True),
+        ({"silenced": "false"}, False, False),
     ],
 )
 def test_severity_and_outcome_may_be_absent_and_sinks_take_unknown_words(record, fields, known, passed_on):

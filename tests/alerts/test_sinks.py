@@ -20,6 +20,7 @@ AWKWARD = 'é"] \\\r\nX-Other: <13>1 \x1b[2J'
 RFC_5424 = re.compile(
     r'<130>1 \d{4}-\S+Z \S+ eigenwatch \d+ firing \[eigenwatch@32473(?: \w+="(?:[^"\\\]]|\\["\\\]])*")+\] \ufeff(.*)'
 )
+LOCAL = re.compile(r"<130>[A-Z][a-z]{2} [ 1-3]\d \d\d:\d\d:\d\d eigenwatch\[\d+\]: firing (.*)")
 
 
 def run(sink, *steps):
@@ -101,7 +102,7 @@ def test_syslog_gets_its_message_once_it_is_up(transport, record, free_address, 
         length, line = line.split(b" ", 1)
         assert int(length) == len(line)
     assert line.endswith(b"\n") == (transport == "stream")
-    assert "tcp at a (10%): 9, expected 1" in RFC_5424.match(line.decode())[1]
+    assert "tcp at a (10%): 9, expected 1" in (LOCAL if local else RFC_5424).match(line.decode())[1]
 
 
 def test_the_webhooks_idempotency_key_is_the_records_id_whatever_it_holds(webhook, record):

@@ -16,6 +16,11 @@ NODE_STATES = ("judging", "learning", "regrouping", "waiting", "finished")
 _KINDS = ("residual", "structure", "degraded")
 _SEVERITIES = ("critical", "warning")
 _OUTCOMES = ("ended", "accepted", "superseded")
+_OPTIONAL_FIGURES = ("score", "time", "last_report_seconds", "clock_offset_seconds")  # of a status
+
+
+class UnknownNode(BadRecord):
+    """The shared topics keep the records of a retired node, so their readers pass these over without a word."""
 
 
 def read_alert(record: Record, cluster: Cluster | None = None) -> Document:
@@ -32,13 +37,14 @@ def read_alert(record: Record, cluster: Cluster | None = None) -> Document:
             "start_slot": is_count(alert.get("start_slot")),
             "end_slot": is_count(alert.get("end_slot")) or (state == "firing" and alert.get("end_slot", 0) is None),
             "time": "time" in alert and isinstance(alert["time"], str | None),
+            "silenced": isinstance(alert.get("silenced", False), bool),
             "features": isinstance(features, list) and all(map(_is_feature, features)),
         }
     )
     if cluster is not None:
-        _node_of(alert, cluster)
         _require(
             {
+                "node": alert["node"] in cluster.owners,
                 "kind": alert["kind"] in _KINDS,
                 "severity": alert.get("severity") in (*_SEVERITIES, None),
                 "outcome": alert.get("outcome") in (*_OUTCOMES, None),
@@ -66,16 +72,20 @@ def severity_of(alert: Mapping[str, Any]) -> str:
 
 
 def read_status(record: Record, cluster: Cluster) -> Document:
+    if record.key is not None and record.key.decode(errors="replace") not in cluster.owners:
+        raise UnknownNode("it is not from a node of this cluster")
     status = load(record.value)
-    if record.key != _node_of(status, cluster).encode():
+    if record.key is None or record.key.decode(errors="replace") != status.get("node"):
         raise BadRecord("its key is not its node")
     _require(
         {name: is_count(status.get(name)) for name in ("epoch", "members", "lag", "open_incidents")}
+        | {name: _are_numbers_or_null([status.get(name)]) for name in _OPTIONAL_FIGURES}
         | {
             "state": status.get("state") in NODE_STATES,
             "slot": type(status.get("slot")) is int,  # below 0 within a separate baseline
             "warm_up": _is_number(status.get("warm_up")) and 0 <= status["warm_up"] <= 1,
-            "score": _are_numbers_or_null([status.get("score")]),
+            "blind": isinstance(status.get("blind", False), bool),
+            "silences": isinstance(silences := status.get("silences", []), list) and all(map(_is_silence, silences)),
         }
     )
     return _writable(status)
@@ -102,6 +112,14 @@ def _is_feature(item: Any) -> bool:
     )
 
 
+def _is_silence(item: Any) -> bool:
+    return (
+        isinstance(item, dict)
+        and isinstance(item.get("node"), str | None)
+        and _are_numbers_or_null(map(item.get, ("until_slot", "until")))
+    )
+
+
 def _check_scores(scores: Document) -> None:
     slots = scores.get("slot")
     if not isinstance(slots, list) or set(map(type, slots)) != {int} or slots != sorted(slots):
@@ -125,8 +143,10 @@ def _check_window(window: Document, features: int) -> None:
 
 def _node_of(document: Document, cluster: Cluster) -> str:
     node = document.get("node")
-    if not isinstance(node, str) or node not in cluster.owners:
-        raise BadRecord("it is not from a node of this cluster")
+    if not isinstance(node, str):
+        raise BadRecord("its node is missing or not valid")
+    if node not in cluster.owners:
+        raise UnknownNode("it is not from a node of this cluster")
     return node
 
 

@@ -83,7 +83,8 @@ class _SinkReader:
         async for record in kafka.read_up_to(consumer, self._read):
             if record.offset < self._read.get(record.topic, 0):
                 with suppress(BadRecord):
-                    self._sink.recall(read_alert(record))
+                    if self._is_wanted(alert := read_alert(record)):
+                        self._sink.recall(alert)
         await consumer.seek_to_beginning()  # the status topic was consumed too, and is needed from its start
 
     async def _pass_on(self, records: list[Record]) -> None:
@@ -104,8 +105,11 @@ class _SinkReader:
                 if self._skips:
                     self._skips.note(record, cause)
                 continue
-            if self._seen.is_new(alert):
+            if self._is_wanted(alert) and self._seen.is_new(alert):
                 yield alert
+
+    def _is_wanted(self, alert: Document) -> bool:
+        return self._sink.takes_silenced or not alert.get("silenced")
 
     def _advance_taken(self) -> None:
         if not self._sink.holding:

@@ -8,7 +8,7 @@ from eigenwatch._config.cluster import Cluster
 from eigenwatch._kafka import clients as kafka
 from eigenwatch._kafka.skip_log import SkipLog
 from eigenwatch._wire.records import BadRecord, Record
-from eigenwatch_tools.records import Document, read_status
+from eigenwatch_tools.records import Document, UnknownNode, read_status
 
 _BATCH = 500  # records
 
@@ -25,6 +25,8 @@ class Progress:
         try:
             status = read_status(record, self._cluster)
             self.statuses[status["node"]] = status
+        except UnknownNode:
+            pass
         except BadRecord as cause:
             self._skips.note(record, cause)
 

@@ -27,6 +27,7 @@ class Sink:
 
     options: ClassVar[Mapping[str, Option]] = {}
     recalls = False  # whether `recall` is to be given the records from before the starting point
+    takes_silenced = False  # whether it is given the records of silenced incidents
 
     def begin(self, nodes: int) -> None:
         """Called first, with the number of nodes whose records will come."""

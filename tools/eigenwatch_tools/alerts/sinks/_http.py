@@ -27,13 +27,17 @@ class HttpSink(Sink):
         self._url = url
         self._session: aiohttp.ClientSession | None = None
 
-    async def post(self, document: object, headers: Mapping[str, str] | None = None) -> None:
+    @property
+    def session(self) -> aiohttp.ClientSession:
         self._session = self._session or aiohttp.ClientSession(
             headers={"Content-Type": "application/json", "User-Agent": "eigenwatch"}
         )
+        return self._session
+
+    async def post(self, document: object, headers: Mapping[str, str] | None = None) -> None:
         try:
             # A redirect would turn the POST into a GET, whose success delivers nothing.
-            async with self._session.post(
+            async with self.session.post(
                 self._url, data=orjson.dumps(document), headers=headers, allow_redirects=False
             ) as response:
                 status = response.status

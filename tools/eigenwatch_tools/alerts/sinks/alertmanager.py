@@ -5,12 +5,15 @@ present's: a trace's own would make a replayed incident look long over. A firing
 Alertmanager keeps it for its `resolve_timeout`, and it is repeated well within that.
 """
 
+import asyncio
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import ClassVar
 
+import aiohttp
+import orjson
 from yarl import URL
 
 from eigenwatch._config.options import Option, whole
@@ -18,11 +21,13 @@ from eigenwatch._wire.results import rfc3339
 from eigenwatch_tools.alerts.evidence import Sighting, describe_evidence, sighting_of, victim_of
 from eigenwatch_tools.alerts.lines import MOST_NAMED, incident_line, printable
 from eigenwatch_tools.alerts.sinks._base import retry
+from eigenwatch_tools.alerts.sinks._hold import Hold
 from eigenwatch_tools.alerts.sinks._http import HttpSink, parse_url
 from eigenwatch_tools.recent import Recent
 from eigenwatch_tools.records import Document, severity_of
 
-_PATH = "/api/v2/alerts"
+_PATH, _STATUS_PATH = "/api/v2/alerts", "/api/v2/status"
+_STATUS_SECONDS = 5.0
 _REPEAT_SECONDS = 30.0
 _PER_POST = 100
 _MOST_DETAILED = 2000  # incidents, of each state
@@ -61,17 +66,18 @@ class Alertmanager(HttpSink):
         "alertmanager_hold": Option(
             whole(0, 86_400),
             "SECONDS",
-            "The least time that an alert fires there. Keep it above the route's group_wait.",
-            60,
+            "The least time that an alert fires there. Default: what its group_wait and group_interval need.",
         ),
     }
     recalls = True
 
-    def __init__(self, cluster: str, base: URL, hold: float, repeat: float = _REPEAT_SECONDS) -> None:
-        """An alert lasts at least `hold` seconds: Alertmanager tells nobody of one that ends within `group_wait`."""
-        path = base.raw_path.rstrip("/").removesuffix(_PATH) + _PATH
-        super().__init__("Alertmanager", base.with_path(path, encoded=True).with_query(base.query))
-        self._cluster, self._hold, self._repeat = cluster, hold, repeat
+    def __init__(self, cluster: str, base: URL, hold: float | None, repeat: float = _REPEAT_SECONDS) -> None:
+        root = base.raw_path.rstrip("/").removesuffix(_PATH)
+        url, self._status_url = (
+            base.with_path(root + path, encoded=True).with_query(base.query) for path in (_PATH, _STATUS_PATH)
+        )
+        super().__init__("Alertmanager", url)
+        self._cluster, self._hold, self._repeat = cluster, Hold(self.name, hold), repeat
         self._firing = Recent[_Incident](_MOST_DETAILED)
         self._lately_resolved = Recent[_Incident](_MOST_DETAILED)
         self._resolved_names = Recent[None](_MOST_RESOLVED)
@@ -79,7 +85,7 @@ class Alertmanager(HttpSink):
 
     def recall(self, alert: Document) -> None:
         if (incident := self._note(alert)) and incident.resolved:
-            incident.announced = time.time() - self._hold  # a slow node's record must not raise it again
+            del self._lately_resolved[incident.name]  # a slow node's record must not raise it again, or end its hold
 
     async def take(self, alerts: Sequence[Document]) -> None:
         changed = {incident.name: incident for alert in alerts if (incident := self._note(alert))}
@@ -111,10 +117,25 @@ class Alertmanager(HttpSink):
             await retry(self.name, partial(self._post_incidents, incidents[start : start + _PER_POST]))
 
     async def _post_incidents(self, incidents: list[_Incident]) -> None:
+        if any(incident.resolved for incident in incidents):
+            self._hold.follow(await self._read_config())  # each time, since it may have been reloaded
         now = time.time()  # taken at each attempt, so that an outage does not use up the hold
         await self.post([self._alert(incident, now) for incident in incidents])
         for incident in incidents:
             incident.announced = incident.announced or now
+
+    async def _read_config(self) -> str | None:
+        """None where only alerts are let through. If the server is down, the error is left to `retry`."""
+        try:
+            async with (
+                asyncio.timeout(_STATUS_SECONDS),
+                self.session.get(self._status_url, allow_redirects=False) as response,
+            ):
+                return str(orjson.loads(await response.read())["config"]["original"])
+        except aiohttp.ClientConnectorError:
+            raise
+        except (aiohttp.ClientError, OSError, ValueError, LookupError, TypeError):
+            return None
 
     def _alert(self, incident: _Incident, now: float) -> Document:
         first, sightings = incident.records[0], incident.sightings.values()
@@ -140,5 +161,5 @@ class Alertmanager(HttpSink):
         }
         if incident.resolved:
             start = incident.announced or now
-            alert |= {"startsAt": rfc3339(start), "endsAt": rfc3339(max(now, start + self._hold))}
+            alert |= {"startsAt": rfc3339(start), "endsAt": rfc3339(max(now, start + self._hold.seconds))}
         return alert

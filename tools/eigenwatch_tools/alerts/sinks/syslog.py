@@ -1,4 +1,4 @@
-"""Each alert record as an RFC 5424 message, over UDP, TCP or a local socket."""
+"""Each alert record as a syslog message: RFC 5424 over UDP or TCP, and as syslog(3) writes it to a local socket."""
 
 import asyncio
 import errno
@@ -18,6 +18,7 @@ from eigenwatch_tools.alerts.sinks._base import Sink, retry
 from eigenwatch_tools.records import Document, severity_of
 
 _Send = Callable[[list[bytes]], Awaitable[None]]
+_Format = Callable[[Document, str], bytes]
 
 _FACILITY = 16  # local0
 _SEVERITIES = {"critical": 2, "warning": 4, "resolved": 5}  # crit, warning, notice
@@ -30,6 +31,22 @@ _ADDRESS = re.compile(rf"(?:(udp|tcp)://)?(?:\[([0-9a-fA-F:]+)\]|({_HOST}))(?::(
 
 
 def message(alert: Document, cluster: str) -> bytes:
+    host = re.sub(r"[^!-~]", "", socket.gethostname())[:255] or "-"
+    header = f"<{_priority(alert)}>1 {rfc3339(time.time())} {host} eigenwatch {os.getpid()} {alert['state']}"
+    return _cut(f"{header} {_data(alert, cluster)} \ufeff{incident_line([alert])}", _MOST_BYTES).encode()
+
+
+def local_message(alert: Document, cluster: str) -> bytes:
+    """On its local socket rsyslog expects this older header, and would take RFC 5424's version for the program."""
+    header = f"<{_priority(alert)}>{time.ctime()[4:19]} eigenwatch[{os.getpid()}]:"
+    return _cut(f"{header} {alert['state']} {_data(alert, cluster)} {incident_line([alert])}", _MOST_BYTES).encode()
+
+
+def _priority(alert: Document) -> int:
+    return 8 * _FACILITY + _SEVERITIES[severity_of(alert) if alert["state"] == "firing" else "resolved"]
+
+
+def _data(alert: Document, cluster: str) -> str:
     fields = {"cluster": cluster} | {
         name: alert[name] for name in ("id", "incident", "node", "kind", "score", "share", "time")
     }
@@ -37,10 +54,7 @@ def message(alert: Document, cluster: str) -> bytes:
     if sighting := sighting_of(alert):
         fields |= {"vector": sighting.vector, "victim": victim_of([sighting])}
     data = " ".join(f'{name}="{_escaped(str(value))}"' for name, value in fields.items() if value is not None)
-    host = re.sub(r"[^!-~]", "", socket.gethostname())[:255] or "-"
-    priority = 8 * _FACILITY + _SEVERITIES[severity_of(alert) if alert["state"] == "firing" else "resolved"]
-    header = f"<{priority}>1 {rfc3339(time.time())} {host} eigenwatch {os.getpid()} {alert['state']}"
-    return _cut(f"{header} [{_DATA_ID} {data}] \ufeff{incident_line([alert])}", _MOST_BYTES).encode()
+    return f"[{_DATA_ID} {data}]"
 
 
 def _escaped(value: str) -> str:
@@ -51,14 +65,15 @@ def _cut(text: str, most_bytes: int) -> str:
     return text.encode()[:most_bytes].decode(errors="ignore")
 
 
-def _parse_address(address: str) -> tuple[str, _Send]:
-    """The address as the log shows it, and the function that sends there."""
+def _parse_address(address: str) -> tuple[str, _Format, _Send]:
+    """The address as the log shows it, the form of its messages, and the function that sends there."""
     if "/" in address and "://" not in address:
-        return printable(address), partial(_send_locally, address)
+        return printable(address), local_message, partial(_send_locally, address)
     match = _ADDRESS.fullmatch(address)
     if not match or not (match[1] or match[4]) or not 0 < int(match[4] or 514) < 65536:
         raise ValueError("it must be HOST:PORT, udp://HOST:PORT, tcp://HOST:PORT or a socket's path")
-    return address, partial(_send_tcp if match[1] == "tcp" else _send_udp, match[2] or match[3], int(match[4] or 514))
+    send = _send_tcp if match[1] == "tcp" else _send_udp
+    return address, message, partial(send, match[2] or match[3], int(match[4] or 514))
 
 
 class Syslog(Sink):
@@ -71,12 +86,12 @@ class Syslog(Sink):
         )
     }
 
-    def __init__(self, cluster: str, destination: tuple[str, _Send]) -> None:
-        self._cluster, (address, self._send) = cluster, destination
+    def __init__(self, cluster: str, destination: tuple[str, _Format, _Send]) -> None:
+        self._cluster, (address, self._format, self._send) = cluster, destination
         self._name = f"syslog at {address}"
 
     async def take(self, alerts: Sequence[Document]) -> None:
-        await retry(self._name, partial(self._send, [message(alert, self._cluster) for alert in alerts]))
+        await retry(self._name, partial(self._send, [self._format(alert, self._cluster) for alert in alerts]))
 
 
 async def _send_tcp(host: str, port: int, messages: list[bytes]) -> None:

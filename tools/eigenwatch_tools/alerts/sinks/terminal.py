@@ -12,12 +12,16 @@ from eigenwatch_tools.records import Document
 
 
 class JsonLines(Sink):
+    takes_silenced = True
+
     async def take(self, alerts: Sequence[Document]) -> None:
         for alert in alerts:
             show(orjson.dumps(alert).decode())
 
 
 class IncidentLines(Sink):
+    takes_silenced = True
+
     def __init__(self, nodes: int) -> None:
         self._incidents = RecordGrouper(nodes, lambda records: show(incident_line(records)))
 
