@@ -196,10 +196,9 @@ def test_a_browser_draws_every_kind_of_incident_and_keeps_names_as_text(tmp_path
     page = Drawn(write_report(write_run(tmp_path, [0.0, 0.5, 9.0, math.inf, math.nan], records, name=MARKUP)))
     assert page.classes("details") == ["incident residual", "incident structure", "incident degraded"]
     assert {"mark residual", "mark structure", "mark degraded"} <= set(page.classes("g"))
-    assert page.texts.count(MARKUP) == 4  # The trace, the incident's line, its table, and a setting.
+    assert page.texts.count(MARKUP) == 5  # The trace, the heat map, the incident's line, its table, and a setting.
     assert not page.classes("img")
     assert {"above", "below"} <= set(page.classes("path"))
-    assert MARKUP[:21] + "…" in page.texts  # Its row of the heat map.
     assert {"2023-11-14 22:13:40", "900", "12.5", "threshold"} <= set(page.texts)
     assert any("Slots 20 to 29 " in text for text in page.texts)  # `end_slot` is one past the last.
     assert "NaN" not in page.main
@@ -211,11 +210,13 @@ def test_a_browser_shows_severity_and_outcome(tmp_path):
         alert("a", incident="lesser", score=5.0) | {"severity": "critical", "outcome": "superseded"},
         alert("a", incident="over", score=4.0) | {"severity": "warning", "outcome": "ended"},
         alert("a", incident="unstated", score=3.0),
+        alert("a", incident="planned", score=2.0) | {"severity": "critical", "silenced": True},
     ]
     page = Drawn(write_report(write_run(tmp_path, alerts=records)))
     words = [text for text in page.texts if text in ("critical", "warning", "ended", "accepted", "superseded")]
     assert words == ["warning", "accepted", "critical", "superseded", "warning", "critical"]
-    assert "4 residual; 2 critical" in page.texts
+    assert {"5 residual; 2 critical, 1 silenced", "silenced", "at 2023-11-14 22:13:30"} <= set(page.texts)
+    assert page.classes("g").count("mark residual silenced") == 1
     assert "is now taken as normal" in page.main
 
 

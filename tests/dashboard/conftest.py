@@ -34,6 +34,10 @@ class Browser:
         target = self._call("Target.createTarget", url=url)
         self._session = self._call("Target.attachToTarget", flatten=True, **target)
 
+    def resize(self, width):
+        self._call("Emulation.setDeviceMetricsOverride", width=width, height=1600, deviceScaleFactor=1, mobile=False)
+        self.evaluate("dispatchEvent(new Event('resize'))")
+
     def evaluate(self, expression):
         answer = self._call("Runtime.evaluate", expression=expression, returnByValue=True)
         assert "exceptionDetails" not in answer, answer

@@ -17,7 +17,8 @@ from eigenwatch_tools.dashboard.table import status_table
 from eigenwatch_tools.report.incidents import MOST_INCIDENTS_OF_A_KIND
 
 CLUSTER = plan("c", ["a", "b", "c", "d"], {"nodes": 4, "train": 2400}, 10_000)
-NOW = 1_700_000_000.0
+NOW = 1_700_000_000.0  # 2023-11-14 22:13:20 UTC
+LATER_FIELDS = ("time", "last_report_seconds", "clock_offset_seconds", "blind", "silences")
 
 
 def records_of(event):
@@ -42,8 +43,9 @@ def alert(slot, score=2.0):
     )
 
 
-def status(node, **fields):
-    value = orjson.dumps({"schema": 1, **asdict(Status(node, **fields))})
+def status(node, without=(), **fields):
+    written = {name: value for name, value in asdict(Status(node, **fields)).items() if name not in without}
+    value = orjson.dumps({"schema": 1, **written})
     return [Record(CLUSTER.topics.status, 0, value, node.encode())]
 
 
@@ -102,6 +104,9 @@ def test_of_too_many_incidents_the_newest_are_kept_however_weak():
         (status("n0"), {"state": []}),
         (status("n0"), {"lag": None}),
         (status("n0"), {"epoch": "1"}),
+        (status("n0"), {"blind": "no"}),
+        (status("n0"), {"last_report_seconds": "3"}),
+        (status("n0"), {"silences": [{"node": None, "until_slot": 9, "until": "noon"}]}),
         (alert(1), {"kind": "other"}),
         (alert(1), {"end_slot": -1}),
         (alert(1), {"features": [{"name": "a", "share": 1.0, "expected": 1.0}]}),
@@ -115,7 +120,7 @@ def test_a_bad_record_is_logged_and_leaves_no_trace(records, change, caplog):
 
 
 def test_the_table_tells_live_silent_finished_and_unheard_nodes_apart():
-    live = live_view_of(status("n0", state="learning", slot=600, lag=12, warm_up=0.25))
+    live = live_view_of(status("n0", LATER_FIELDS, state="learning", slot=600, lag=12, warm_up=0.25))
     live.add(*status("n1", state="judging", slot=9000, lag=500, warm_up=1.0, score=0.5), NOW - 300)
     live.add(*status("n2", state="finished", slot=9000, warm_up=1.0, score=0.5), NOW - 300)
     assert status_table(live.view(NOW + 3)["live"]).splitlines() == [
@@ -128,6 +133,47 @@ def test_the_table_tells_live_silent_finished_and_unheard_nodes_apart():
         "Cluster c, 4 nodes: 1 learning, 1 finished, 1 silent, 1 unheard; warm-up 25%; "
         "largest lag 12 slots; 0 open incidents.",
     ]
+
+
+def test_the_table_shows_times_collectors_and_silences():
+    well = {"state": "judging", "slot": 1_700_000_000, "warm_up": 1.0, "time": NOW - 1}
+    silences = ({"node": "n1", "until_slot": 7, "until": NOW + 7200}, {"node": None, "until_slot": 9, "until": None})
+    live = live_view_of(status("n0", **well, last_report_seconds=0.8, silences=silences))
+    live.add(*status("n1", **well, last_report_seconds=0.1, clock_offset_seconds=-30.2), NOW - 1)
+    live.add(*status("n2", **well, last_report_seconds=420), NOW - 1)
+    live.add(*status("n3", LATER_FIELDS, **well), NOW - 1)
+    assert status_table(live.view(NOW + 3)["live"]).splitlines() == [
+        "NODE  STATE              SLOT  LAG  WARM-UP  SCORE    HEARD           TIME (UTC)             COLLECTOR",
+        "n0    judging      1700000000    0     100%      -  3 s ago  2023-11-14 22:13:19               1 s ago",
+        "n1    wrong clock  1700000000    0     100%      -  4 s ago  2023-11-14 22:13:19  0 s ago, 30 s behind",
+        "n2    no data      1700000000    0     100%      -  4 s ago  2023-11-14 22:13:19             7 min ago",
+        "n3    judging      1700000000    0     100%      -  4 s ago                    -                     -",
+        "",
+        "Cluster c, 4 nodes: 2 judging, 1 wrong clock, 1 no data; largest lag 0 slots; 0 open incidents.",
+        "Wrong clock: n1 is 30 s behind.",
+        "No data: n2 last reported 7 min ago.",
+        "Silenced: all nodes until slot 9; n1 until 2023-11-15 00:13:20 UTC.",
+    ]
+
+
+def test_a_cluster_is_blind_only_by_a_status_that_is_current_and_its_states_stay_as_reported():
+    live = live_view_of(status("n0", state="judging", blind=True, time=1e300))
+    view = live.view(NOW)["live"]
+    assert (view["blind"], view["states"]) == (True, {"judging": 1, "unheard": 3})
+    assert "4 nodes: 1 blind, 3 unheard;" in status_table(view)
+    assert "Blind: no collector sends new slots" in status_table(view)
+    assert "lind" not in status_table(live.view(NOW + 60)["live"])
+
+
+def test_a_retired_nodes_records_are_passed_over_without_a_word(caplog):
+    (its_window,) = window(200)
+    records = [
+        *status("retired", state="judging"),
+        Record(CLUSTER.topics.status, 1, b"", b"retired"),
+        Record(its_window.topic, 0, its_window.value.replace(b'"n0"', b'"retired"'), None),
+    ]
+    assert live_view_of(records).view(NOW) == live_view_of([]).view(NOW)
+    assert caplog.messages == []
 
 
 def test_a_name_cannot_steer_the_terminal():

@@ -6,7 +6,7 @@ from eigenwatch._config.cluster import Cluster
 from eigenwatch._kafka.skip_log import SkipLog
 from eigenwatch._wire.records import BadRecord, Record
 from eigenwatch_tools.dashboard.statuses import NodeStatuses
-from eigenwatch_tools.records import Document, read_alert, read_verdict
+from eigenwatch_tools.records import Document, UnknownNode, read_alert, read_verdict
 from eigenwatch_tools.report.view import View, ViewBuilder
 
 
@@ -44,6 +44,8 @@ class LiveView:
                 self._builder.add_window(verdict)
             else:
                 self._add_scores(verdict)
+        except UnknownNode:
+            pass
         except BadRecord as cause:
             self._skips.note(record, cause)
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from eigenwatch_tools.alerts.lines import printable
+from eigenwatch_tools.dashboard.notes import ago, utc
 
 _HEADINGS = ("NODE", "STATE", "SLOT", "LAG", "WARM-UP", "SCORE", "HEARD")
 _TEXT_COLUMNS = 2
@@ -11,7 +12,15 @@ _ABSENT = "-"
 
 
 def status_table(view: Mapping[str, Any]) -> str:
-    rows = [_HEADINGS, *map(_row, view["nodes"])]
+    nodes = view["nodes"]
+    rows = [_HEADINGS, *map(_row, nodes)]
+    # These columns are left out where no node has them, as with a trace without times or an earlier release.
+    for heading, cells in (
+        ("TIME (UTC)", [utc(node.get("time")) for node in nodes]),
+        ("COLLECTOR", [node["collector"] for node in nodes]),
+    ):
+        if any(cells):
+            rows = [(*row, cell or _ABSENT) for row, cell in zip(rows, [heading, *cells], strict=True)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [
         "  ".join(
@@ -20,8 +29,9 @@ def status_table(view: Mapping[str, Any]) -> str:
         )
         for row in rows
     ]
-    reasons = {f"Waiting: {printable(str(why))}." for node in view["nodes"] if (why := node.get("waiting_for"))}
-    return "\n".join([*lines, "", _summary(view), *sorted(reasons)])
+    reasons = {f"Waiting: {printable(str(why))}." for node in nodes if (why := node.get("waiting_for"))}
+    notes = [printable(f"{note['title']}: {note['text']}.") for note in view["notes"]]
+    return "\n".join([*lines, "", _summary(view), *notes, *sorted(reasons)])
 
 
 def _row(node: Mapping[str, Any]) -> tuple[str, ...]:
@@ -30,17 +40,17 @@ def _row(node: Mapping[str, Any]) -> tuple[str, ...]:
         return (name, "unheard", *[_ABSENT] * 4, "never")
     return (
         name,
-        f"silent (was {node['last_state']})" if node["state"] == "silent" else node["state"],
+        f"silent (was {node['last_state']})" if node["state"] == "silent" else node["condition"],
         str(node["slot"]),
         str(node["lag"]),
         _percent(node["warm_up"]),
         _ABSENT if node.get("score") is None else f"{node['score']:.3g}",
-        _ago(node["age_seconds"]),
+        ago(node["age_seconds"]),
     )
 
 
 def _summary(view: Mapping[str, Any]) -> str:
-    parts = [", ".join(f"{count} {state}" for state, count in view["states"].items())]
+    parts = [", ".join(f"{count} {state}" for state, count in view["conditions"].items())]
     if view["lag"] is not None:
         if view["warm_up"] < 1:
             parts.append(f"warm-up {_percent(view['warm_up'])}")
@@ -55,10 +65,3 @@ def _percent(share: float) -> str:
 
 def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
-def _ago(seconds: float) -> str:
-    for length, unit in ((86400, "d"), (3600, "h"), (60, "min")):
-        if seconds >= 2 * length:
-            return f"{seconds / length:.0f} {unit} ago"
-    return f"{seconds:.0f} s ago"

@@ -6,6 +6,7 @@ from operator import attrgetter
 from typing import Any
 
 from eigenwatch_tools.alerts.evidence import Sighting, describe_evidence, sighting_of
+from eigenwatch_tools.alerts.lines import detail_of
 from eigenwatch_tools.recent import Recent
 from eigenwatch_tools.records import severity_of
 from eigenwatch_tools.report.sites import sites_view
@@ -17,7 +18,7 @@ _MOST_NODES = 40
 _MOST_FEATURES = 12
 # An incident is counted twice only if this many others come between two of its records.
 _REMEMBERED_IDS = 20_000
-_VERDICT = ("kind", "state", "start_slot", "end_slot", "score", "residual", "threshold", "esd", "theta_max", "detail")
+_VERDICT = ("kind", "state", "start_slot", "end_slot", "score", "residual", "threshold", "esd", "theta_max")
 
 
 class Incidents:
@@ -26,7 +27,8 @@ class Incidents:
     def __init__(self, keep_newest: bool = False) -> None:
         self._rank: Callable[[_Incident], float] = attrgetter("start_slot" if keep_newest else "score")
         self.counts: Counter[str] = Counter()
-        self.critical = 0
+        self.critical = 0  # not counting the silenced
+        self.silenced = 0
         self._recent_ids = Recent[None](_REMEMBERED_IDS)
         self._kept: defaultdict[str, dict[str, _Incident]] = defaultdict(dict)
 
@@ -35,7 +37,8 @@ class Incidents:
         kept = self._kept[kind]
         if name not in kept and name not in self._recent_ids:
             self.counts[kind] += 1
-            self.critical += severity_of(record) == "critical"
+            self.silenced += bool(record.get("silenced"))
+            self.critical += severity_of(record) == "critical" and not record.get("silenced")
             self._recent_ids[name] = None
         kept.setdefault(name, _Incident(record)).add(record)
         if len(kept) > MOST_INCIDENTS_OF_A_KIND:
@@ -81,7 +84,10 @@ class _Incident:
             **{key: self._verdict.get(key) for key in _VERDICT},
             "severity": severity_of(self._verdict),
             "outcome": self._verdict.get("outcome"),
+            "silenced": bool(self._verdict.get("silenced")),
+            "detail": detail_of(self._verdict),
             "time": self._start_time,
+            "end_time": self._verdict.get("time") if _is_resolved(self._verdict) else None,
             "shares": [(record["node"], _share(record)) for record in records],
             "features": sorted(features, key=_share, reverse=True)[:_MOST_FEATURES],
             "evidence": describe_evidence(self._sightings.values()),

@@ -19,6 +19,7 @@ _SCRIPTS = (
     "graph.js",
     "evidence.js",
     "incidents.js",
+    "collectors.js",
     "render.js",
 )
 

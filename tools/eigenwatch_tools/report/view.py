@@ -62,6 +62,7 @@ class ViewBuilder:
                 "alarm_slots": self._alarm_slots,
                 "incidents": dict(self._incidents.counts),
                 "critical_incidents": self._incidents.critical,
+                "silenced_incidents": self._incidents.silenced,
             },
             "score": [point._asdict() for point in self._scores.points()],
             "esd": [point._asdict() for point in self._esd.points()],

@@ -33,7 +33,7 @@ class Chart {
       this.add(this.rule(value, "grid"));
       this.add(svg("text", { x: this.left - 8, y: this.y(value) + 4, "text-anchor": "end" }, text));
     }
-    for (const { slot, label } of timeline.ticks(Math.max(2, width / 110))) {
+    for (const { slot, label } of timeline.ticks(Math.max(2, (this.right - this.left) / 100))) {
       const x = this.x(slot);
       this.add(svg("line", { class: "grid", x1: x, x2: x, y1: MARGIN.top, y2: this.bottom + 4 }));
       this.add(svg("text", { x, y: height - 6, "text-anchor": x > width - 36 ? "end" : "middle" }, label));
@@ -77,8 +77,8 @@ class Chart {
   mark(incident, click) {
     const start = this.x(incident.start_slot);
     const width = Math.max(2, this.x(incident.end_slot ?? Infinity) - start);
-    this.add(svg("g", { class: `mark ${incident.kind}`, "data-incident": incident.id, click },
-      svg("title", {}, [incident.kind, incident.severity, this.timeline.describe(incident.start_slot)].filter(Boolean).join(" · ")),
+    this.add(svg("g", { class: `mark ${incident.kind}${incident.silenced ? " silenced" : ""}`, "data-incident": incident.id, click },
+      svg("title", {}, [incident.kind, incident.severity, incident.silenced && "silenced", this.timeline.startOf(incident)].filter(Boolean).join(" · ")),
       svg("rect", { x: start, width, y: MARGIN.top, height: this.bottom - MARGIN.top }),
       svg("path", { d: `M${start + width / 2} ${MARGIN.top - 2}l-5 -9h10z` })));
   }

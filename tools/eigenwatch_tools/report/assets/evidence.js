@@ -30,10 +30,10 @@ function drawSite(site) {
 
 // The list of incidents lies below the charts, so the top of the page says who is hit.
 function drawEvidenceBanner(incidents, timeline, reveal) {
-  const incident = incidents.find(({ evidence }) => evidence);
+  const incident = incidents.find(({ evidence, silenced }) => evidence && !silenced);
   if (!incident) return [];
   return [html("button", { class: `panel banner ${incident.severity}`, click: () => reveal(incident) },
     html("span", { class: `severity ${incident.severity}` }, incident.severity),
     html("span", { class: "sentence" }, incident.evidence),
-    html("span", { class: "hint" }, `${incident.state === "firing" ? "since" : "at"} ${timeline.describe(incident.start_slot)}`))];
+    html("span", { class: "hint" }, `${incident.state === "firing" ? "since" : "at"} ${timeline.startOf(incident)}`))];
 }

@@ -11,6 +11,12 @@ function formatNumber(value) {
   return value.toLocaleString("en", size >= 100 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 3 });
 }
 
+// Short enough for a tile, however large the flood.
+function formatScore(score) {
+  if (!(score >= 1e5) || score === Number.MAX_VALUE) return formatNumber(score);
+  return score < 1e15 ? score.toLocaleString("en", { notation: "compact", maximumSignificantDigits: 3 }) : score.toExponential(1);
+}
+
 function formatCount(count, noun) {
   return `${formatNumber(count)} ${noun}${count === 1 ? "" : "s"}`;
 }
@@ -40,6 +46,11 @@ function formatDuration(seconds) {
 // "2024-03-01 12:00:00.000", in UTC. Callers cut out the part that they need.
 function formatTime(epochSeconds) {
   return (new Date(Math.round(epochSeconds * 1000)).toJSON() ?? ABSENT).replace("T", " ").replace("Z", "");
+}
+
+// With milliseconds only where there are any.
+function formatMoment(epochSeconds) {
+  return formatTime(epochSeconds).replace(".000", "");
 }
 
 function shorten(text, most) {

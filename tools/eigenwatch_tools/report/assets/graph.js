@@ -17,17 +17,17 @@ function drawGraph({ nodes, edges }, incident, statuses = []) {
 
   const link = (pair) => `M${pair.map((index) => `${place(nodes[index].x)} ${place(nodes[index].y)}`).join("L")}`;
   const circle = (node) => svg("circle", {
-    class: statusOf.has(node.name) && `state ${statusOf.get(node.name).state}`,
+    class: statusOf.has(node.name) && `state ${classOf(statusOf.get(node.name))}`,
     cx: place(node.x),
     cy: place(node.y),
     r: radius(node),
     style: `--heat: ${(100 * heat(node)).toFixed(0)}%; --ring: ${least / 4}`,
   }, svg("title", {}, describeNode(node, shares.get(node.name), statusOf.get(node.name))));
-  const label = (node) => svg("text", {
-    x: place(node.x),
-    y: place(node.y) - radius(node) - 5,
-    "text-anchor": node.x < -0.8 ? "start" : node.x > 0.8 ? "end" : "middle",
-  }, shorten(node.name, 22));
+  function label(node) {
+    const lines = linesOf(node.name, GRAPH_SIZE - 40);
+    const width = textWidth(lines[0]);
+    return svgLines(lines, clamp(place(node.x) - width / 2, 10, GRAPH_SIZE - 10 - width), place(node.y) - radius(node) - 5);
+  }
 
   return svg("svg", {
     class: `graph ${incident?.kind ?? ""}`,
@@ -43,14 +43,19 @@ function describeNode(node, share, status) {
   const facts = [
     node.name,
     share && formatShare(share),
-    status?.state,
+    status?.condition,
+    status?.collector && `collector: ${status.collector}`,
     status?.lag != null && `lag ${formatCount(status.lag, "slot")}`,
     status?.state === "learning" && `warm-up ${formatShare(status.warm_up)}`,
   ];
   return `${facts.filter(Boolean).join(" · ")}\nFeatures: ${features}`;
 }
 
+function classOf({ condition }) {
+  return condition.replace(" ", "-");
+}
+
 function drawStateKey(counts) {
-  const entry = ([state, count]) => html("span", { class: `state ${state}` }, `${formatNumber(count)} ${state}`);
+  const entry = ([condition, count]) => html("span", { class: `state ${classOf({ condition })}` }, `${formatNumber(count)} ${condition}`);
   return html("p", { class: "key hint" }, Object.entries(counts).map(entry));
 }

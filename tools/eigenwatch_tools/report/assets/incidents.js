@@ -13,26 +13,34 @@ const MEANING_OF_OUTCOME = new Map([
 ]);
 
 function drawIncidentLine(incident, timeline, click) {
-  const { start_slot: start, end_slot: end } = incident;
   const firing = incident.state === "firing";
-  const time = incident.time && formatTime(Date.parse(incident.time) / 1000).replace(".000", "");
   const remarkable = Boolean(incident.outcome) && incident.outcome !== "ended";
+  const urgency = incident.silenced ? "silenced" : incident.severity;
   const leaders = incident.features.slice(0, 3).map((feature) => feature.name);
-  return html("details", { class: `incident ${incident.kind}`, "data-incident": incident.id },
+  return html("details", { class: `incident ${incident.kind}${incident.silenced ? " silenced" : ""}`, "data-incident": incident.id },
     html("summary", { click },
       html("span", { class: "kind" }, incident.kind),
-      html("span", { class: `severity ${incident.severity}` }, incident.severity),
-      html("span", {}, time || `slot ${formatNumber(start)}`),
-      html("span", { class: firing ? "firing" : "hint" }, firing ? "firing" : timeline.length(start, end)),
-      html("span", { class: "leaders" }, remarkable && html("span", { class: "outcome" }, incident.outcome), incident.evidence || leaders.join(", ")),
-      html("b", { title: "score" }, formatNumber(incident.score))));
+      html("span", { class: `severity ${urgency}` }, urgency),
+      html("span", {}, timeline.startOf(incident)),
+      html("span", { class: firing ? "firing" : "hint" }, firing ? "firing" : lengthOf(incident, timeline)),
+      html("span", { class: "leaders" }, remarkable && html("span", { class: "outcome" }, incident.outcome), incident.evidence || leaders.join(", ") || incident.detail),
+      html("b", { title: "score" }, incident.kind === "degraded" ? ABSENT : formatScore(incident.score))));
+}
+
+// No slot may have been judged while a cluster was blind, so then only its records' times tell how long that was.
+function lengthOf({ start_slot: start, end_slot: end, time, end_time: endTime }, timeline) {
+  if (end > start) return timeline.length(start, end);
+  const seconds = (Date.parse(endTime) - Date.parse(time)) / 1000;
+  return seconds > 0 ? formatDuration(seconds) : "ended";
 }
 
 // Drawn only when opened: hundreds of hidden tables would slow each refresh of a live page.
 function drawIncidentBody(incident) {
-  const sentences = [MEANING_OF_KIND.get(incident.kind), MEANING_OF_OUTCOME.get(incident.outcome), describeVerdict(incident)];
+  const silenced = incident.silenced && `Silenced (${incident.severity}): no sink was told.`;
+  const sentences = [MEANING_OF_KIND.get(incident.kind), silenced, MEANING_OF_OUTCOME.get(incident.outcome), describeVerdict(incident)];
   return [
     drawEvidence(incident),
+    Boolean(incident.detail) && html("p", { class: "sentence" }, incident.detail),
     html("p", { class: "hint" }, sentences.filter(Boolean).join(" ")),
     incident.features.length > 0 && drawFeatures(incident.features),
   ];
@@ -40,11 +48,12 @@ function drawIncidentBody(incident) {
 
 function describeVerdict(incident) {
   const figures = { residual: incident.residual, threshold: incident.threshold, ESD: incident.esd, θmax: incident.theta_max };
-  const until = incident.end_slot === null ? "on" : `to ${formatNumber(incident.end_slot - 1)}`;
+  const { start_slot: start, end_slot: end } = incident;
+  const judged = incident.kind === "degraded" ? [] : Object.entries(figures).filter(([, value]) => value !== null);
   return [
-    `Slots ${formatNumber(incident.start_slot)} ${until}`,
-    ...Object.entries(figures).filter(([, value]) => value !== null).map(([name, value]) => `${name} ${formatNumber(value)}`),
-    ...(incident.detail ? [incident.detail] : []),
+    ...(incident.end_time ? [`Resolved at ${formatMoment(Date.parse(incident.end_time) / 1000)} UTC`] : []),
+    end > start ? `Slots ${formatNumber(start)} to ${formatNumber(end - 1)}` : `${end === null ? "From" : "At"} slot ${formatNumber(start)}`,
+    ...judged.map(([name, value]) => `${name} ${formatNumber(value)}`),
     `id ${incident.id}`,
   ].join(" · ");
 }
@@ -57,5 +66,5 @@ function drawFeatures(features) {
     html("td", {}, formatNumber(feature.observed), feature.average == null ? "" : ` (averaging ${formatNumber(feature.average)})`),
     html("td", { class: "hint" }, formatNumber(feature.expected)));
   const headings = ["Feature", "Node", "Share", "Observed", "Expected"].map((name) => html("th", {}, name));
-  return html("table", {}, html("tr", {}, headings), features.map(row));
+  return html("table", { class: "features" }, html("tr", {}, headings), features.map(row));
 }

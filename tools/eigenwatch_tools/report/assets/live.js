@@ -11,20 +11,35 @@ let pointer = null;
 
 function drawLiveTop(view, timeline) {
   const { totals, live } = view;
-  const firing = view.incidents.filter((incident) => incident.state === "firing");
-  const critical = firing.filter((incident) => incident.severity === "critical").length;
-  const inAll = `${formatCount(countIncidents(view), "incident")} in all`;
+  const count = (...conditions) => conditions.reduce((sum, condition) => sum + (live.conditions[condition] ?? 0), 0);
+  const [lost, ailing] = [count("silent", "unheard", "blind"), count("wrong clock", "no data")];
+  const conditions = Object.entries(live.conditions).map(([condition, nodes]) => `${formatNumber(nodes)} ${condition}`);
   const newest = view.score.at(-1);
-  const missing = (live.states.silent ?? 0) + (live.states.unheard ?? 0);
-  const states = Object.entries(live.states).map(([state, count]) => `${formatNumber(count)} ${state}`);
-  return [drawHeading(view, timeline), html("div", { class: "tiles" },
-    tile("Firing", formatNumber(firing.length), firing.length ? `${formatNumber(critical)} critical · ${inAll}` : inAll, toneOf(firing.length, critical)),
-    tile("Score", formatNumber(newest?.value), newest ? `at slot ${formatNumber(newest.slot)}` : "nothing judged yet", newest?.value > 1 ? "alarmed" : ""),
+  return [drawHeading(view, timeline), ...drawNotes(live.notes), html("div", { class: "tiles" },
+    drawFiring(view, lost + ailing === 0),
+    live.blind
+      ? tile("Score", "blind", newest ? `since ${timeline.describe(newest.slot)}` : "nothing judged yet", "alarmed")
+      : tile("Score", formatScore(newest?.value), newest ? `at ${timeline.describe(newest.slot)}` : "nothing judged yet", newest?.value > 1 ? "alarmed" : ""),
     tile("Slots in alarm", formatShare(totals.alarm_slots / (totals.judged_slots || 1)),
       `${formatNumber(totals.alarm_slots)} of ${formatNumber(totals.judged_slots)} judged`),
-    tile("Nodes", `${formatNumber(totals.nodes - missing)} of ${formatNumber(totals.nodes)}`, states.join(" · "), missing ? "alarmed" : ""),
+    tile("Nodes", `${formatNumber(totals.nodes - lost - ailing)} of ${formatNumber(totals.nodes)}`, conditions.join(" · "),
+      lost ? "alarmed" : ailing ? "warned" : ""),
     tile("Lag", formatNumber(live.lag), "slots, at the slowest node"),
     tile("Warm-up", formatShare(live.warm_up), "of the baseline"))];
+}
+
+// No open incident is good news only if every node sees its traffic.
+function drawFiring(view, allSee) {
+  const firing = view.incidents.filter((incident) => incident.state === "firing");
+  const told = firing.filter((incident) => !incident.silenced);
+  const [critical, silenced] = [told.filter(({ severity }) => severity === "critical").length, firing.length - told.length];
+  const details = [
+    told.length && `${formatNumber(critical)} critical`,
+    silenced && `${formatNumber(silenced)} silenced`,
+    `${formatCount(countIncidents(view), "incident")} in all`,
+  ];
+  const tone = told.length || (allSee && !silenced) ? toneOf(told.length, critical) : "";
+  return tile("Firing", formatNumber(firing.length), details.filter(Boolean).join(" · "), tone);
 }
 
 function draw() {

@@ -50,6 +50,7 @@ function render(root, view, drawTop = drawRunTop) {
     ...drawEvidenceBanner(pressing(view), timeline, reveal),
     ...drawCharts(view, timeline, root.clientWidth, reveal),
     html("div", { class: "columns wide-left" }, drawIncidents(view, list, reorder), graph),
+    ...(view.live ? [drawCollectors(view.live.nodes)] : []),
     drawSettings(view.settings),
   );
   focus(chosen.incident);
@@ -88,11 +89,11 @@ function drawHeadline(view, timeline) {
   const { totals } = view;
   const peak = view.score.reduce((best, point) => (point.value > best.value ? point : best), view.score[0]);
   const kinds = Object.entries(totals.incidents).map(([kind, count]) => `${formatNumber(count)} ${kind}`);
-  const critical = totals.critical_incidents;
-  const detail = kinds.length ? `${kinds.join(" · ")}; ${formatNumber(critical)} critical` : "all quiet";
+  const { critical_incidents: critical, silenced_incidents: silenced } = totals;
+  const detail = kinds.length ? `${kinds.join(" · ")}; ${formatNumber(critical)} critical${silenced ? `, ${formatNumber(silenced)} silenced` : ""}` : "all quiet";
   return html("div", { class: "tiles" },
     tile("Incidents", formatNumber(countIncidents(view)), detail, toneOf(countIncidents(view), critical)),
-    peak ? tile("Peak score", formatNumber(peak.value), `at slot ${formatNumber(peak.slot)}`) : null,
+    peak ? tile("Peak score", formatScore(peak.value), `at ${timeline.describe(peak.slot)}`) : null,
     tile("Slots in alarm", formatShare(totals.alarm_slots / (totals.judged_slots || 1)),
       `${formatNumber(totals.alarm_slots)} of ${formatNumber(totals.judged_slots)} judged`),
     tile("Nodes", formatNumber(totals.nodes), `${formatCount(totals.features, "feature")} · ${formatCount(view.graph.edges.length, "link")}`),
@@ -102,7 +103,7 @@ function drawHeadline(view, timeline) {
 
 function drawCharts(view, timeline, pageWidth, reveal) {
   const width = Math.max(280, pageWidth - 34);
-  const left = marginFor(view.heat);
+  const left = marginFor(view.heat, width);
   const score = new Chart({ label: "score", width, height: 240, left, timeline, scale: logScale(view.score) });
   // The longest go underneath, so that a short one within them can still be clicked.
   const length = (incident) => (incident.end_slot ?? timeline.last) - incident.start_slot;
@@ -139,8 +140,8 @@ function drawIncidents(view, list, reorder) {
 }
 
 function drawNodes(view, timeline, incident) {
-  const hint = incident ? `Share of the incident at ${timeline.describe(incident.start_slot)}` : "";
-  return panel("Nodes", hint, drawGraph(view.graph, incident, view.live?.nodes), view.live ? drawStateKey(view.live.states) : null);
+  const hint = incident ? `Share of the incident at ${timeline.startOf(incident)}` : "";
+  return panel("Nodes", hint, drawGraph(view.graph, incident, view.live?.nodes), view.live ? drawStateKey(view.live.conditions) : null);
 }
 
 function drawSettings(settings) {

@@ -19,9 +19,8 @@ class Timeline {
     const slots = [...view.score, ...view.esd].map((point) => point.slot);
     this.first = slots.length ? Math.min(...slots) : 0;
     this.last = Math.max(this.first + 1, ...slots);
-    this.points = view.score;
-    const rising = (point, index) => point.time !== null && (!index || point.time > view.score[index - 1].time);
-    this.timed = view.score.length > 1 && view.score.every(rising);
+    this.points = view.score.filter((point) => point.time !== null);
+    this.timed = this.points.length > 1 && this.points.every((point, index) => !index || point.time > this.points[index - 1].time);
   }
 
   // Turns a slot into a time or back, along the line between the two nearest points.
@@ -36,10 +35,14 @@ class Timeline {
     return this.convert(slot, "slot", "time");
   }
 
+  // The slot's time if that is known, and else its number.
   describe(slot) {
     // A live page may list incidents from before its charts, whose time it could only guess.
-    const time = this.timed && slot >= this.first ? `${formatTime(this.timeOf(slot)).replace(".000", "")} · ` : "";
-    return `${time}slot ${formatNumber(slot)}`;
+    return this.timed && slot >= this.first ? formatMoment(this.timeOf(slot)) : `slot ${formatNumber(slot)}`;
+  }
+
+  startOf(incident) {
+    return incident.time ? formatMoment(Date.parse(incident.time) / 1000) : this.describe(incident.start_slot);
   }
 
   length(start, end) {
