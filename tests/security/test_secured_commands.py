@@ -8,13 +8,16 @@ import subprocess
 import tomllib
 
 import pytest
+from aiokafka.protocol.admin import CreateAclsRequest
 
 from eigenwatch._kafka import clients as kafka
 from eigenwatch._kafka.security import secure
 from eigenwatch.errors import InputError
 from eigenwatch_tools.cluster.config_file import write_config
 from eigenwatch_tools.cluster.planning import plan
-from support import COMMAND, eigenwatch, read_results, refusal, traffic, write_table
+from eigenwatch_tools.cluster.topic_setup import fit_topics
+from support import COMMAND, eigenwatch, read_results, refusal, traffic, wait_until, write_table
+from topics import as_first_released, listed, make, settings_of
 
 
 @pytest.fixture
@@ -113,3 +116,54 @@ def test_a_node_is_granted_only_its_own_topics(cluster, tmp_path):
     commands = [shlex.split(line) for line in eigenwatch(*flags).stdout.splitlines()[1:]]
     assert [words[5] for words in commands] == [principal, principal]
     assert {words[7]: words[9::2] for words in commands} == record["topics"]
+
+
+def test_readers_only_read(cluster, tmp_path):
+    write_config(tmp_path / "c.toml", cluster, "127.0.0.1:9", {})
+    roles = ["--role", "alerts", "--role", "dashboard"]
+    lines = eigenwatch("acls", "--config", tmp_path / "c.toml", *roles, "--json").stdout.splitlines()
+    both = ["c.alerts.n0", "c.alerts.n1", "c.alerts.n2", "c.members", "c.status"]
+    assert [json.loads(line)["topics"] for line in lines] == [{"Read": both}, {"Read": [*both, "c.verdicts"]}]
+
+
+def test_the_operator_fits_and_removes_topics_once_it_is_allowed(secured, tmp_path):
+    config, cluster, unguarded = tmp_path / "c.toml", plan("op", ["a", "b"], {}), secured["CLIENT"]
+    write_config(config, cluster, secured["LOGIN"], {})
+    make(unguarded, as_first_released("op"))
+    grants = json.loads(eigenwatch("acls", "--config", config, "--role", "operator", "--json").stdout)["topics"]
+    login = secured.login("elder", "SCRAM-SHA-256")
+    choices = {"tls_ca_file": secured.keys["ca"], "sasl_username": "elder", "sasl_mechanism": "SCRAM-SHA-256"}
+    broker = kafka.Broker(secured["LOGIN"], secure(choices, login))
+    codes = {"Read": 3, "Write": 4, "Create": 5, "Delete": 6, "Describe": 8, "DescribeConfigs": 10, "AlterConfigs": 11}
+
+    async def allow(operation, topics):
+        async with kafka.admin(kafka.Broker(unguarded)) as admin:
+            for topic in topics:
+                request = CreateAclsRequest(2, topic, 3, "User:elder", "*", codes[operation], 3)  # a literal topic
+                assert (await admin._send_request(request)).creation_responses[0][0] == 0
+
+    def fit(dry_run=False):
+        return " ".join(asyncio.run(fit_topics(cluster, broker, dry_run=dry_run)))
+
+    def allow_until(words, *operations):
+        for operation in operations:
+            asyncio.run(allow(operation, grants.pop(operation)))
+        wait_until(lambda: words in fit(dry_run=True), 10)
+
+    assert "may not see or create 11 topics" in fit()
+    assert "not authorized to describe" in refusal("remove", "--config", config, "--yes", env=login)
+    allow_until("may not see the settings of 4 topics", "Read", "Write", "Describe")
+    allow_until("would not change the limits of 4 topics", "DescribeConfigs")
+    assert "would not change the limits of 4 topics" in fit()
+    assert settings_of(unguarded, "op.features.n0")["retention.bytes"] == "-1"
+
+    allow_until("5 topics would be created. 6 topics would be given new limits.", "Create", "AlterConfigs", "Delete")
+    assert not grants
+    assert fit().startswith("5 topics created. 6 topics given new limits.")
+    wait_until(lambda: settings_of(unguarded, "op.features.n0")["retention.bytes"] != "-1", 10)
+    secured.allow(
+        "--allow-principal User:nobody --operation Describe --topic " + " --topic ".join(listed(unguarded, "op."))
+    )
+    assert "not authorized to delete" in refusal("remove", "--config", config, "--yes", env=secured.login("nobody"))
+    assert "11 topics deleted" in eigenwatch("remove", "--config", config, "--yes", env=login).stderr
+    assert not listed(unguarded, "op.")

@@ -100,6 +100,21 @@ class Settings:
         scope=Scope.LOCAL,
         since=2,
     )
+    disk_gb: float = _setting(
+        between(0, 1_000_000),
+        "GB",
+        "The most disk that one replica of all the cluster's topics may take.",
+        8.0,
+        scope=Scope.LOCAL,
+        since=3,
+    )
+    replicas: int | None = _setting(
+        whole(1, 100),
+        "COUNT",
+        "Copies of each new topic. Default: 3, or all the brokers if Kafka has fewer, counting those that are down.",
+        scope=Scope.LOCAL,
+        since=3,
+    )
 
     @property
     def slots_per_day(self) -> float:

@@ -1,11 +1,11 @@
-"""The least that each role must be allowed on a cluster's topics. Read and Write each imply Describe."""
+"""The least that each role must be allowed on a cluster's topics. Read, Write and Delete imply Describe."""
 
 from collections.abc import Iterable, Sequence
 from itertools import chain
 
 from eigenwatch._config import node_topics
 from eigenwatch._config.cluster import Cluster
-from eigenwatch_tools.cluster.topic_setup import topic_settings
+from eigenwatch_tools.cluster.topic_plan import topic_settings
 
 Grants = dict[str, list[str]]  # topics or groups by Kafka's name for the operation
 
@@ -20,18 +20,32 @@ def for_init(cluster: Cluster) -> Grants:
     return _grants(Create=every_topic, Describe=every_topic)
 
 
+def for_operator(cluster: Cluster) -> Grants:
+    """For apply, silence, accept, retrain and remove."""
+    topics, every_topic = cluster.topics, topic_settings(cluster)
+    return _grants(
+        Read=[topics.members, topics.status, *map(topics.alerts, cluster.nodes)],
+        Write=[topics.members],
+        Describe=map(topics.features, cluster.nodes),
+        Create=every_topic,
+        Delete=every_topic,
+        DescribeConfigs=every_topic,
+        AlterConfigs=every_topic,
+    )
+
+
 def for_feeder(cluster: Cluster, nodes: Sequence[str]) -> Grants:
     """Replay, or a collector."""
     return _grants(Write=map(cluster.topics.features, nodes))
 
 
 def for_alert_reader(cluster: Cluster, nodes: Sequence[str]) -> Grants:
-    return _grants(Read=[*map(cluster.topics.alerts, nodes), cluster.topics.status])
+    return _grants(Read=[*map(cluster.topics.alerts, nodes), cluster.topics.status, cluster.topics.members])
 
 
 def for_dashboard(cluster: Cluster) -> Grants:
     """Enough for `status` too."""
-    return _grants(Read=[*map(cluster.topics.alerts, cluster.nodes), cluster.topics.status, cluster.topics.verdicts])
+    return _grants(Read=[*for_alert_reader(cluster, cluster.nodes)["Read"], cluster.topics.verdicts])
 
 
 def for_alert_group(group: str) -> Grants:

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import orjson
 import tomli_w
 
 from eigenwatch._config.cluster import Cluster, Owners
 from eigenwatch._config.options import parse_options
 from eigenwatch._config.settings import PINNED, choose_settings, parse_settings
-from eigenwatch._consensus.topology import Edges, canonical
+from eigenwatch._consensus.topology import Edges, canonical, connected_parts
 from eigenwatch._kafka.security import SECURITY
 from eigenwatch.errors import InputError
 from eigenwatch_tools.cluster.small_files import parse_toml, read_text
@@ -45,11 +46,22 @@ class ConfigFile:
                         f"{setting} is set to {given[setting]}, but the file is laid out for {laid_out}: "
                         "write it again with `eigenwatch init`"
                     )
+            _require_links(tuple(self.owners), self.edges)
             features = max(sum(map(len, self.owners.values())), len(self.owners))
             settings = choose_settings({**given, "nodes": len(self.owners)}, features, None)
             return Cluster(name or self.name, settings, self.owners, self.edges)
         except InputError as error:
             raise InputError(f"{self.path}: {error}") from None
+
+
+def _require_links(nodes: tuple[str, ...], edges: Edges) -> None:
+    largest, *others = connected_parts(nodes, edges)
+    if others:
+        node, peers = orjson.dumps(others[0][0]).decode(), orjson.dumps(largest[:2]).decode()
+        raise InputError(
+            f"the topology is disconnected, as no links lead from {others[0][0]} to {largest[0]}: add some under "
+            f"[graph.links], such as {node} = {peers}"
+        )
 
 
 def read_config(path: Path) -> ConfigFile:
@@ -78,13 +90,19 @@ def read_config(path: Path) -> ConfigFile:
         for node, names in entries.items():
             if not isinstance(names, list) or not all(isinstance(item, str) for item in names):
                 raise InputError(f"{path}: {table}.{node} must be a list of names in quotes")
+    settings = parse_settings(document, lambda key: f"{path}: {key}")
+    edges = [(node, peer) for node, peers in links.items() for peer in peers]
+    if owners:  # that table decides who the nodes are, so a hand edit need not be repeated in the count and the links
+        edges = [(node, peer) for node, peer in edges if node in owners and peer in owners]
+        if settings.get("nodes") != len(owners):
+            settings.pop("nodes", None)
     return ConfigFile(
         path,
-        parse_settings(document, lambda key: f"{path}: {key}"),
+        settings,
         name,
         broker,
         {node: tuple(features) for node, features in owners.items()} if owners else None,
-        canonical([(node, peer) for node, peers in links.items() for peer in peers]),
+        canonical(edges),
         origin,
         security,
         parse_options(READING, reading, lambda key: f"{path}: reading.{key}"),
@@ -126,6 +144,16 @@ def write_config(
     security: Mapping[str, str] | None = None,
     reading: Mapping[str, Any] | None = None,
 ) -> None:
+    write_text(path, config_text(cluster, broker, given, security, reading))
+
+
+def config_text(
+    cluster: Cluster,
+    broker: str,
+    given: Mapping[str, Any],
+    security: Mapping[str, str] | None = None,
+    reading: Mapping[str, Any] | None = None,
+) -> str:
     """Whatever shapes results is pinned, so that all workers agree. The rest is written only if it was given."""
     kept = {*PINNED, *given, "topology"}
     settings = {name: value for name, value in cluster.settings.as_written().items() if name in kept}
@@ -138,10 +166,14 @@ def write_config(
         "made_from": cluster.settings.topology,
         "links": {n: p for n, p in links.items() if p},
     }
+    return tomli_w.dumps(document)
+
+
+def write_text(path: Path, text: str) -> None:
     draft = path.with_name(f".{path.name}.new")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_text(tomli_w.dumps(document), encoding="utf-8")
+        draft.write_text(text, encoding="utf-8")
         draft.replace(path)
     except OSError as error:
         raise InputError(f"{path}: cannot write the configuration: {error.strerror}") from None

@@ -29,7 +29,13 @@ def plan(
 
 
 def plan_for_sites(name: str, sites: Owners, given: Mapping[str, Any], slots: int | None = None) -> Cluster:
-    return _plan(name, [feature for own in sites.values() for feature in own], given, slots, sites, "the list of sites")
+    return plan_for_owners(name, sites, given, "the list of sites", slots)
+
+
+def plan_for_owners(
+    name: str, owners: Owners, given: Mapping[str, Any], source: str, slots: int | None = None
+) -> Cluster:
+    return _plan(name, [feature for own in owners.values() for feature in own], given, slots, owners, source)
 
 
 def _plan(

@@ -34,9 +34,9 @@ class _Holder:
 @click.option(
     "--role",
     "roles",
-    type=click.Choice(["node", "init", "replay", "collector", "alerts", "dashboard"]),
+    type=click.Choice(["node", "init", "replay", "collector", "alerts", "dashboard", "operator"]),
     multiple=True,
-    help="May be repeated. Default: node with --node or --shard, otherwise all but collector.",
+    help="May be repeated. Default: node with --node or --shard, otherwise node, init, replay and alerts.",
 )
 @click.option(
     "--principal",
@@ -99,6 +99,8 @@ def _holders(
                 yield _Holder(role, f"collector-{name}", group, acls.for_feeder(cluster, group))
         case "init":
             yield _Holder(role, role, cluster.nodes, acls.for_init(cluster))
+        case "operator":
+            yield _Holder(role, role, cluster.nodes, acls.for_operator(cluster))
         case "replay":
             yield _Holder(role, role, cluster.nodes, acls.for_feeder(cluster, cluster.nodes))
         case "dashboard":

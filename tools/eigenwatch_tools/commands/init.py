@@ -1,15 +1,20 @@
 """`eigenwatch init`: a cluster's configuration and topics."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
 
+from eigenwatch._config.cluster import Owners
 from eigenwatch.errors import InputError
 from eigenwatch_tools import tasks
-from eigenwatch_tools.cluster.config_file import ConfigFile, write_config
+from eigenwatch_tools.cluster.backups import keep_old, what_changed
+from eigenwatch_tools.cluster.config_file import ConfigFile, config_text, write_text
+from eigenwatch_tools.cluster.disk_use import disk_use_at
 from eigenwatch_tools.cluster.owners_file import OwnersFile
-from eigenwatch_tools.cluster.planning import describe, plan, plan_for_sites, plan_for_trace
+from eigenwatch_tools.cluster.planning import describe, plan, plan_for_owners, plan_for_sites, plan_for_trace
+from eigenwatch_tools.cluster.replanning import kept_owners, with_kept_links
 from eigenwatch_tools.cluster.topic_setup import create_topics
 from eigenwatch_tools.commands import _options as options
 from eigenwatch_tools.commands._flags import split_names
@@ -44,12 +49,17 @@ def command(
     """Write a cluster's configuration and create its topics. Safe to repeat.
 
     The features come from TRACE, --sites, --features or --owners. With none, and a whole configuration as --config,
-    it only creates that cluster's topics.
+    it only creates that cluster's topics. With both, it keeps that configuration's other settings. A different file
+    at --out is kept under another name.
     """
     start_logging()
     flags = with_stored_reading(flags, config.reading if config else {})
-    given, kafka = options.given_settings(flags, config), options.broker_of(broker, config, flags)
     name = options.chosen(name, config.name if config else None, "cluster") or "eigenwatch"
+    earlier = config if config and config.owners and config.name == name else None
+    kept = _owners_kept(earlier, features) if not (owners or flags["nodes"]) else None
+    if config and config.owners and (sites is not None or owners or kept):  # the file's count is that of the old nodes
+        config = replace(config, settings={key: value for key, value in config.settings.items() if key != "nodes"})
+    given, kafka = options.given_settings(flags, config), options.broker_of(broker, config, flags)
     if traces and features:
         raise InputError("give a TRACE or --features, not both")
     if sites is not None and (traces or features or owners):
@@ -68,6 +78,8 @@ def command(
         cluster = plan_for_sites(name, named_sites(sites, flags["feature_set"]), {"slot": SITE_SLOT} | given)
     elif trace:
         cluster, _, _ = plan_for_trace(name, trace, given, owners=owners)
+    elif kept:
+        cluster = plan_for_owners(name, kept, given, "--features")
     elif features:
         cluster = plan(name, _names(features), given, owners=owners)
     elif owners:
@@ -76,13 +88,28 @@ def command(
         cluster = config.cluster(given, name)
     else:
         raise InputError("name the features: give a TRACE, --sites NAME,NAME,... or --features NAME,NAME,...")
+    if earlier:
+        cluster = with_kept_links(cluster, earlier)
     created = tasks.run(create_topics(cluster, kafka))
     note(describe(cluster))
     note(f"Cluster {cluster.name} at {kafka.address}: {created} topics created.")
+    note("\n".join(tasks.run(disk_use_at(cluster, kafka))))
     if out or trace or sites or features or owners:
         security, reading = options.stated_security(flags, config), stated_reading(flags)
-        write_config(out or Path("cluster.toml"), cluster, kafka.address, given, security, reading)
-        note(f"Its configuration is {out or 'cluster.toml'}")
+        path, text = out or Path("cluster.toml"), config_text(cluster, kafka.address, given, security, reading)
+        copy = keep_old(path, text)
+        write_text(path, text)
+        note(f"Its configuration is {path}")
+        if copy:
+            note("\n".join(what_changed(copy, path, cluster)))
+
+
+def _owners_kept(earlier: ConfigFile | None, features: str | None) -> Owners | None:
+    """None unless --features names some that the configuration has already."""
+    if not (earlier and earlier.owners and features):
+        return None
+    names = _names(features)
+    return kept_owners(earlier.owners, names) if any(set(own) & set(names) for own in earlier.owners.values()) else None
 
 
 def _names(text: str) -> tuple[str, ...]:
