@@ -35,7 +35,7 @@ _WARM_UP = 5
 class _Summer:
     """Has what an agent needs of a node, and only sums, again and again."""
 
-    full, epoch = False, 0
+    full, superseded, epoch, first_offset = False, False, 0, 0
 
     def __init__(self, cluster: Cluster, name: str, rounds: int) -> None:
         self.name, self.status, self.feature_topic = name, Status(name), cluster.topics.features(name)

@@ -9,7 +9,8 @@ from types import SimpleNamespace
 from prometheus_client.parser import text_string_to_metric_families
 
 from eigenwatch._values.status import Status
-from eigenwatch._worker.http import Health
+from eigenwatch._worker.http import Health, Hosted
+from eigenwatch_tools.cluster.planning import plan
 from live import LiveCluster
 from support import eigenwatch, refusal, traffic, wait_until, write_table
 
@@ -56,7 +57,8 @@ def test_a_worker_reports_on_its_nodes(kafka, tmp_path):
 
 def test_health_means_that_rounds_go_on():
     busy, stalled, done = Status("busy"), Status("stalled"), Status("done", state="finished")
-    health = Health([SimpleNamespace(status=status) for status in (busy, stalled, done)], timeout_seconds=10)
+    nodes = [SimpleNamespace(status=status) for status in (busy, stalled, done)]
+    health = Health(Hosted(plan("test", ["a"], {"node_timeout": 5.0}), nodes))
     assert health.stuck(0) == health.stuck(9) == []
     busy.rounds += 1
     assert health.stuck(11) == ["stalled"]

@@ -21,6 +21,7 @@ from eigenwatch._state.pieces import Pieces
 from eigenwatch._subspace.angles import Separation
 from eigenwatch._subspace.exchange import run_alone
 from eigenwatch._values.events import Alert, FeatureShare, MovedComponent
+from eigenwatch._values.orders import Standing
 from eigenwatch._values.slots import Batch
 from eigenwatch._wire.members import CheckpointId, Present
 from eigenwatch._wire.records import Record
@@ -114,7 +115,7 @@ def test_the_schema_has_a_key_for_every_field():
 
 def save(cluster, state):
     pieces = Pieces()
-    for record in Checkpoints(cluster, "n0", Pieces()).save(CheckpointId(200, 1, 1), 0, state):
+    for record in Checkpoints(cluster, "n0", Pieces()).save(CheckpointId(200, 1, 1), 0, state, Standing()):
         pieces.add(Record(record.topic, 0, record.value, record.key))
     return pieces
 

@@ -69,6 +69,17 @@ def require_caught(world, flood):
         assert caught, f"{name} missed the flood at slot {flood}: it has {spans}"
 
 
+def incidents(world, node, prefix):
+    """The node's last word on each incident whose name starts so."""
+    return [alert for name, alert in _last_words(world.alerts(node)).items() if name.startswith(prefix)]
+
+
+def scores(world):
+    """The last word on each slot: its score, and how many values were filled in."""
+    batches = [record for record in world.stored(world.cluster.topics.verdicts) if record["type"] == "scores"]
+    return {slot: rest for one in batches for slot, *rest in zip(one["slot"], one["score"], one["filled"], strict=True)}
+
+
 def first_judged_slot(world):
     verdicts = world.stored(world.cluster.topics.verdicts)
     return min(record["slot"][0] for record in verdicts if record["type"] == "scores")

@@ -11,6 +11,7 @@ from support import traffic
 
 _FIRST_TIME = 1_700_000_000.0
 FLOOD_SLOTS = 8
+SLOTS, FLOODS = 200, (90, 180)  # of a seed's traffic
 
 
 @dataclass(frozen=True)
@@ -38,21 +39,24 @@ def times_of(slots):
     return _FIRST_TIME + SLOT * slots
 
 
-def feed(world, data, *, live=True, run_length=10, flaws=None):
-    cluster = world.cluster
+def feed(world, data, *, live=True, run_length=10, flaws=None, cluster=None, unsent=lambda row, name: False):
+    """`cluster` has the features that are sent, if those are not the world's present ones."""
+    cluster = cluster or world.cluster
     for node, names in cluster.owners.items():
         flaw = (flaws or {}).get(node, Flaws())
         own = data[:, [cluster.features.index(name) for name in names]]
         records = []
         for row in range(0, len(data), run_length):
-            if row in flaw.silent:
+            sent = [name for name in names if not unsent(row, name)]
+            if row in flaw.silent or not sent:
                 continue
-            values = own[row : row + run_length]
+            values = own[row : row + run_length, list(map(names.index, sent))]
             first = row + flaw.gap[1] * (row >= flaw.gap[0]) + flaw.clock_error * (row in flaw.wrong_clock)
-            value = features.encode_run(node, names, Run(first, values, times_of(first + np.arange(len(values)))))
+            value = features.encode_run(node, sent, Run(first, values, times_of(first + np.arange(len(values)))))
             due = live * SLOT * (row + run_length) + flaw.late_by * (row in flaw.late)
             records.append((due, value))
-        records.append((live * SLOT * (len(data) + run_length), features.encode_end(node, len(data) + flaw.gap[1])))
+        due = live * SLOT * (len(data) + run_length) + flaw.late_by * (len(data) in flaw.late)
+        records.append((due, features.encode_end(node, len(data) + flaw.gap[1])))
         _write(world, cluster.topics.features(node), records, live)
 
 

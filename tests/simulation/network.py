@@ -31,6 +31,7 @@ class Network:
         self.clock, self.rng = Clock(), rng
         self.logs = defaultdict(list)
         self.readers = defaultdict(list)
+        self.expired = defaultdict(int)  # each topic's first offset that is still kept
         self.junk = set()  # topic and offset
         self.outages = 0
         self.slow_topics = {}  # the seconds that a write to each takes on top
@@ -47,6 +48,13 @@ class Network:
         log.append(Record(topic, len(log), value, key))
         for reader in self.readers[topic]:
             reader.fetch_soon(topic)
+
+    def end(self, topic):
+        return len(self.logs[topic])
+
+    def expire(self, topic):
+        """Retention takes all that it holds now. The checks still see it."""
+        self.expired[topic] = self.end(topic)
 
     def append_junk(self, topic, value, key=None):
         self.junk.add((topic, len(self.logs[topic])))

@@ -15,7 +15,10 @@ class Producer:
         return len(self._waiting) + self._unstored
 
     def send(self, records):
-        self._waiting.extend(records)
+        self._waiting.extend(record for record in records if not record.urgent)
+        for record in records:
+            if record.urgent and self._connected():
+                self._network.clock.after(self._network.delay(), self._store_urgent, record)
         while self._waiting and not (self._unstored and (self._behind_barrier or self._waiting[0].barrier)):
             record = self._waiting.popleft()
             self._in_flight[record.topic].append(record)
@@ -35,6 +38,10 @@ class Producer:
                 self._network.append(topic, record.value, record.key)
             records.clear()
         self._waiting.clear()
+
+    def _store_urgent(self, record):
+        if self._connected():
+            self._network.append(record.topic, record.value, record.key)
 
     def _store_soon(self, topic):
         network = self._network

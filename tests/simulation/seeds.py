@@ -5,13 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from simulation import checks
-from simulation.collectors import Flaws, feed, flooded
+from simulation import checks, operations
+from simulation.collectors import FLOODS, SLOTS, Flaws, feed, flooded
 from simulation.junk import litter
+from simulation.strikes import strike
 from simulation.world import LATENESS, SLOT, TIMEOUT, World, small_cluster
 
-SLOTS = 200
-_FLOODS = (90, 180)
 _FAULTS_END = 100.0
 
 
@@ -19,10 +18,11 @@ def simulate(seed):
     """Raises AssertionError if a promise is broken."""
     rng = random.Random(seed)
     world = _pick_world(rng, seed)
-    data = flooded(seed, SLOTS, len(world.cluster.features), _FLOODS)
+    data = flooded(seed, SLOTS, len(world.cluster.features), FLOODS)
     for _ in range(rng.randint(0, 2)):
         world.at(rng.uniform(0, _FAULTS_END), litter, world)
-    rng.choice([_brief_faults, _brief_faults, _absence, _flawed_feeds, _everything])(world, data, rng)
+    story = rng.choice([_brief_faults, _brief_faults, _absence, _flawed_feeds, _everything])
+    (operations.STORIES[seed // 7 % len(operations.STORIES)] if seed % 7 in (2, 4) else story)(world, data, rng)
     checks.require_alerts_closed(world)
     return world
 
@@ -61,7 +61,7 @@ def _brief_faults(world, data, rng):
             moment += seconds
         else:
             for node in rng.sample(world.cluster.nodes, rng.choice([1, 1, 2, len(world.cluster.nodes)])):
-                _strike(world, rng, moment + rng.random() / 2, node, rng.uniform(0, TIMEOUT / 2))
+                strike(world, rng, moment + rng.random() / 2, node, rng.uniform(0, TIMEOUT / 2))
         moment += rng.uniform(1, 2) * TIMEOUT
     world.run()
     checks.require_central_alerts(world, data)
@@ -78,7 +78,7 @@ def _absence(world, data, rng):
         world.at(moment, world.crash, absent, None)
     world.run()
     checks.require_missed(world, absent)
-    checks.require_caught(world, _FLOODS[-1])
+    checks.require_caught(world, FLOODS[-1])
     if returns:
         checks.require_everyone_back(world, SLOTS)
 
@@ -87,8 +87,8 @@ def _flawed_feeds(world, data, rng):
     gap = _feed_with_flaws(world, data, rng, clock_error=rng.choice([-(10**6), 10**7]))
     world.run()
     # Where every feed is lost for long, training reaches the first flood, and learns that floods are normal.
-    if checks.first_judged_slot(world) <= _FLOODS[0] + gap:
-        checks.require_caught(world, _FLOODS[-1] + gap)
+    if checks.first_judged_slot(world) <= FLOODS[0] + gap:
+        checks.require_caught(world, FLOODS[-1] + gap)
     checks.require_everyone_back(world, SLOTS + gap)
 
 
@@ -100,18 +100,9 @@ def _everything(world, data, rng):
         if rng.random() < 0.15:
             world.at(moment, world.stop_broker, seconds)
         else:
-            _strike(world, rng, moment, rng.choice(world.cluster.nodes), seconds)
+            strike(world, rng, moment, rng.choice(world.cluster.nodes), seconds)
     world.run()
     checks.require_everyone_back(world, SLOTS + gap)
-
-
-def _strike(world, rng, moment, node, seconds):
-    kind = rng.choice(["crash", "cut off", "", "state", "state", "alerts", "members"])
-    if kind in ("crash", "cut off"):
-        world.at(moment, world.crash if kind == "crash" else world.cut_off, node, seconds)
-    else:
-        records = rng.randint(1, {"": 60, "state": 8}.get(kind, 2))
-        world.at(moment, world.crash_while_writing, node, f"{world.cluster.name}.{kind}", records, seconds)
 
 
 def _feed_with_flaws(world, data, rng, clock_error):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from eigenwatch._consensus.payload import Payload
+from eigenwatch._node.history import History
 from eigenwatch._node.node import Node
 from eigenwatch._wire import links, members
 from eigenwatch._wire.records import BadRecord, Record
@@ -82,8 +83,10 @@ def test_a_node_with_another_configuration_is_ignored():
 
 
 def test_the_older_of_two_workers_with_the_same_node_stops():
-    older, newer = (Node(small_cluster(), "n0", 0.0, epoch=epoch) for epoch in (0, 1))
-    from_older, from_newer = roll_call_of(older), roll_call_of(newer)
+    older, history = Node(small_cluster(), "n0", 0.0), History("sim")
+    history.add(from_older := roll_call_of(older))
+    newer = Node(small_cluster(), "n0", 0.0, history=history)
+    from_newer = roll_call_of(newer)
     newer.receive(from_older, 0.0)
     with pytest.raises(RunError, match="another worker has started node n0"):
         older.receive(from_newer, 0.0)

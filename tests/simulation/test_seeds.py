@@ -7,9 +7,9 @@ import pytest
 
 from eigenwatch._monitor import reporter
 from eigenwatch._monitor.incidents import IncidentTracker
+from eigenwatch._node.conditions import Conditions
 from eigenwatch._node.links import _Incoming
 from eigenwatch._node.roll_call import RollCall
-from eigenwatch._node.sent_alerts import SentAlerts
 from simulation.seeds import simulate
 
 
@@ -48,7 +48,7 @@ def let_nodes_differ(patch):
 
 
 def hide_absences(patch):
-    patch.setattr(SentAlerts, "note_members", lambda *_: None)
+    patch.setattr(Conditions, "note_members", lambda *_: None)
 
 
 def publish_nan(patch):
@@ -57,7 +57,7 @@ def publish_nan(patch):
 
 
 def raise_no_alert(patch):
-    patch.setattr(IncidentTracker, "_fire", lambda *_, **__: None)
+    patch.setattr(IncidentTracker, "_fire", lambda *_, **__: ())
 
 
 def keep_every_payload(patch):

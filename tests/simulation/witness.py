@@ -1,8 +1,10 @@
 """The checks that hold at every moment: agreement, no NaN, and bounded buffers."""
 
+import re
+
 import orjson
 
-_SHARED = ("kind", "start_slot", "end_slot", "score", "esd", "theta_max")
+_SHARED = ("kind", "start_slot", "end_slot", "score", "esd", "theta_max", "silenced")
 _NUMBERS = ("score", "residual", "threshold", "esd", "theta_max", "share")
 _MOST_PAYLOADS = 16
 _MOST_UNSENT = 5000
@@ -10,13 +12,12 @@ _MOST_UNSENT = 5000
 
 class Witness:
     def __init__(self, cluster):
-        self._cluster = cluster
         self._said = {}
-        self._results = {cluster.topics.verdicts, *map(cluster.topics.alerts, cluster.nodes)}
+        self._results = (cluster.topics.verdicts, f"{cluster.name}.alerts.")
 
     def hear(self, node, records):
         for record in records:
-            if record.topic in self._results:
+            if record.topic.startswith(self._results):
                 result = orjson.loads(record.value)
                 _require_numbers(result)
                 if node.status.epoch:  # before its first, a node only repeats its open alerts
@@ -33,7 +34,7 @@ class Witness:
     def _require_agreement(self, node, result):
         if result.get("type") == "window":
             subject, claim = (result["start"], result["end"]), (result["esd"], result["theta_max"])
-        elif "incident" in result and not result["missing_nodes"] and not is_withdrawn(result):
+        elif "incident" in result and not re.match("degraded-[a-z]", result["incident"]) and not is_withdrawn(result):
             subject, claim = (result["incident"], result["state"]), [result[name] for name in _SHARED]
         else:
             return
@@ -43,7 +44,7 @@ class Witness:
 
 def is_withdrawn(alert):
     """Such a record closes what this node alone may have sent."""
-    return (alert["detail"] or "").startswith("not borne out")
+    return (alert["detail"] or "").startswith(("not borne out", "this node has been retired"))
 
 
 def _require_numbers(result):

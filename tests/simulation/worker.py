@@ -1,43 +1,47 @@
 """One life of one node: it starts from what the topics hold, as a real worker does, and runs until it is killed."""
 
+from eigenwatch._node.history import History
 from eigenwatch._node.node import Node
 from eigenwatch._state.pieces import Pieces
-from eigenwatch._wire import members
 from eigenwatch._wire.records import BadRecord
+from eigenwatch._worker.assignment import Assignment
 from simulation.producer import Producer
 
 TICK = 1.0
 
 
-def restore(cluster, name, network):
-    saved, epoch = Pieces(), 0
+def restore(cluster, name, network, *, switching=False):
+    """None if the configuration in force has no such node."""
+    saved, history = Pieces(), History(cluster.name)
     for record in network.compacted(cluster.topics.state(name)) + network.compacted(cluster.topics.members):
         try:
-            if record.topic == cluster.topics.members:
-                epoch = max(epoch, members.decode(record.key, record.value).epoch)
-            else:
-                saved.add(record)
+            (history if record.topic == cluster.topics.members else saved).add(record)
         except BadRecord:
             assert network.is_junk(record), f"{name} cannot read {record}"
-    return Node(cluster, name, network.clock.now, saved, epoch, network.rng.getrandbits(20))
+    cluster = Assignment(cluster).under(history.applied)
+    if name not in cluster.owners:
+        return None
+    node = Node(cluster, name, network.clock.now, saved, history, network.rng.getrandbits(20), switching=switching)
+    node.begin_at(network.expired[node.feature_topic])
+    return node
 
 
 class Worker:
-    def __init__(self, cluster, name, network, witness):
-        self.node = node = restore(cluster, name, network)
+    def __init__(self, node, network, witness, on_superseded):
+        self.node, self._on_superseded = node, on_superseded
         self.alive, self.cuts = True, 0
         self.on_stored = lambda record: None
         self.producer = Producer(network, self.connected, lambda record: self.on_stored(record))
         self._network, self._clock, self._witness = network, network.clock, witness
         self._positions = {topic: len(network.logs[topic]) for topic in node.topics}
         self._positions[node.feature_topic] = node.first_offset
-        self._ordered = {node.feature_topic, cluster.topics.members}
+        self._ordered = {node.feature_topic, node._cluster.topics.members}
         self._overtaken = []
         self._paused = False
         for topic in node.topics:
             network.readers[topic].append(self)
         self.fetch_soon(node.feature_topic)
-        node.expect(len(network.logs[node.feature_topic]))
+        node.expect(network.end(node.feature_topic))
         self._tick()
 
     def connected(self):
@@ -60,6 +64,7 @@ class Worker:
 
     def _fetch(self, topic):
         log = self._network.logs[topic]
+        self._positions[topic] = max(self._positions[topic], self._network.expired[topic])
         while self._positions[topic] < len(log) and self.connected():
             if topic == self.node.feature_topic and self.node.full:
                 self._paused = True
@@ -82,13 +87,17 @@ class Worker:
         except BadRecord as cause:
             assert self._network.is_junk(record), f"{self.node.name} skipped a sound record of {record.topic}: {cause}"
         else:
-            assert not self._network.is_junk(record), f"{self.node.name} took junk from {record.topic}"
+            ignored = self.node.superseded or (self.node.status.revision and record.topic.endswith(".members"))
+            assert ignored or not self._network.is_junk(record), f"{self.node.name} took junk from {record.topic}"
 
     def _tick(self):
         if not self.alive:
             return
+        if self.node.superseded and not len(self.producer) and self.connected():
+            self._on_superseded()
+            return
         if self.connected():
-            self.node.expect(len(self._network.logs[self.node.feature_topic]))
+            self.node.expect(self._network.end(self.node.feature_topic))
         self._post(self.node.tick(self._clock.now))
         self._witness.weigh(self)
         self._clock.after(TICK, self._tick)

@@ -2,16 +2,19 @@
 
 import random
 from contextlib import ExitStack
+from dataclasses import replace
 from unittest.mock import patch
 
 import orjson
 
-from eigenwatch._config.cluster import Cluster, deal, numbered_nodes
-from eigenwatch._config.settings import choose_settings
+from eigenwatch._config.cluster import Cluster, Revision, deal, numbered_nodes
+from eigenwatch._config.settings import PINNED, choose_settings
 from eigenwatch._consensus import topology
+from eigenwatch._values.orders import Order
+from eigenwatch._wire import orders
 from simulation.network import Network
 from simulation.witness import Witness
-from simulation.worker import Worker
+from simulation.worker import Worker, restore
 
 SLOT = 0.5
 TIMEOUT = 16.0
@@ -31,14 +34,16 @@ def small_cluster(nodes=3, features=5, graph="ring", sites=False, **settings):
         edges = topology.generate(graph, names)
     else:
         edges = topology.canonical([(names[i - 1 if graph == "path" else 0], names[i]) for i in range(1, nodes)])
-    chosen = choose_settings(_SMALL | {"nodes": nodes} | settings, len(columns), None)
-    return Cluster("sim", chosen, deal(columns, names), edges)
+    given = {name: value for name, value in (_SMALL | {"nodes": nodes} | settings).items() if value is not None}
+    chosen = choose_settings(given, len(columns), None)
+    local = {name: value for name, value in given.items() if name not in PINNED}
+    return Cluster("sim", chosen, deal(columns, names), edges, Revision(local=local))
 
 
 class World:
     def __init__(self, cluster, seed=0, latency=0.01, mischief=0.0, limits=None):
         """`limits` shrinks constants of the product, by their dotted names, so that small runs reach them."""
-        self.cluster = cluster
+        self.cluster = self._file = cluster  # workers keep the file that they first had
         self.network = Network(random.Random(seed), latency, mischief)
         self.clock = self.network.clock
         self.workers = {}
@@ -80,6 +85,27 @@ class World:
         self.network.outages += 1
         self.at(self.clock.now + seconds, self._start_broker)
 
+    def apply(self, cluster, **revision):
+        """Workers for its new nodes are started too."""
+        if self.network.outages:
+            self.at(self.clock.now + 0.5, lambda: self.apply(cluster, **revision))
+            return
+        old, self.cluster = self.cluster, cluster
+        lost = {name for node, own in old.owners.items() for name in own if name not in cluster.owners.get(node, ())}
+        applied = replace(cluster, revision=replace(cluster.revision, retired=frozenset(lost), **revision))
+        self._send(orders.encode_configuration(applied, orders.APPLIED))
+        for name in cluster.owners.keys() - old.owners.keys():
+            self.at(self.clock.now + 2 * self.network.rng.random(), self._start, name)
+
+    def order(self, kind, subject=None, seconds=0.0, slot=0):
+        if self.network.outages:
+            self.at(self.clock.now + 0.5, self.order, kind, subject, seconds, slot)
+            return
+        self._send(orders.encode_order(self.cluster, Order(kind, slot, subject, seconds)))
+
+    def _send(self, record):
+        self.network.append(record.topic, record.value, record.key)
+
     def run(self):
         """Until every live node has finished the trace."""
         with ExitStack() as stack:
@@ -100,11 +126,15 @@ class World:
     def alerts(self, name):
         return self.stored(self.cluster.topics.alerts(name))
 
-    def _start(self, name):
+    def _start(self, name, switching=False):
         if self.network.outages:
-            self.at(self.clock.now + 0.5, self._start, name)
-        else:
-            self.workers[name] = Worker(self.cluster, name, self.network, self._witness)
+            self.at(self.clock.now + 0.5, self._start, name, switching)
+        elif name not in self.workers and (node := restore(self._file, name, self.network, switching=switching)):
+            self.workers[name] = Worker(node, self.network, self._witness, lambda: self._switch(name))
+
+    def _switch(self, name):
+        self.workers.pop(name).kill()
+        self.at(self.clock.now + self.network.rng.random(), self._start, name, True)
 
     def _mend(self, worker):
         worker.cuts -= 1
@@ -117,4 +147,4 @@ class World:
 
 
 def _is_done(worker):
-    return not len(worker.producer) and worker.node.status.state == "finished"
+    return not len(worker.producer) and worker.node.status.state == "finished" and not worker.node.superseded

@@ -3,7 +3,7 @@
 import hashlib
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -20,11 +20,24 @@ _WIDEST_SITE = 100  # features: each adds a number to a slot's sum
 
 
 @dataclass(frozen=True)
+class Revision:
+    """What `apply` adds to a configuration."""
+
+    number: int = 0  # its place on the members topic, from 1; 0 if it comes from a file
+    local: Mapping[str, Any] = field(default_factory=dict)  # the file's settings in which workers may differ
+    workers: int | None = None  # overrides the N of every worker's `--shard I/N`
+    retired: frozenset[str] = frozenset()  # features that a node has lost, and that its collector may still send
+    former_slot: float | None = None  # the slot length before its latest change
+    offsets: Mapping[str, int] = field(default_factory=dict)  # where each feature topic ended at that change
+
+
+@dataclass(frozen=True)
 class Cluster:
     name: str
     settings: Settings
     owners: Owners
     edges: Edges
+    revision: Revision = Revision()
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[A-Za-z0-9_][A-Za-z0-9._-]{0,63}", self.name):
@@ -74,7 +87,8 @@ class Cluster:
     @cached_property
     def fingerprint(self) -> str:
         """The same for nodes that can work together."""
-        return _digest([self.settings.binding(Scope.AGREED), self._layout, self.edges])
+        applied = [self.revision.number] if self.revision.number else []
+        return _digest([self.settings.binding(Scope.AGREED), self._layout, self.edges, *applied])
 
     def shape(self, node: str) -> dict[str, Any]:
         """All that a node's saved state must agree with."""

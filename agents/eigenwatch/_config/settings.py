@@ -13,6 +13,8 @@ from eigenwatch.errors import InputError
 MAX_SLOTS = 1_000_000  # in a baseline, a window or a hop
 MAX_NODES = 10_000
 USUAL_TRAIN = 2400  # one minute of 25 ms slots
+START_TIMEOUT = 60.0
+_LONGEST_HEARTBEAT = 7.5  # seconds: blindness is noticed in a round
 
 # Each detector is the module of its name in `_detect/detectors`. Here are the defaults that suit it.
 DETECTORS = {
@@ -82,7 +84,7 @@ class Settings:
         parse_duration, "TIME", "How long a node waits for a slot that others have.", 5.0, scope=Scope.LOCAL
     )
     node_timeout: float = _setting(
-        parse_duration, "TIME", "How long the others wait for a silent node.", 60.0, scope=Scope.LOCAL
+        parse_duration, "TIME", "How long the others wait for a silent node.", 10.0, scope=Scope.LOCAL
     )
     incidents_per_day: float = _setting(
         between(0, 100_000),
@@ -99,6 +101,13 @@ class Settings:
         "none",
         scope=Scope.LOCAL,
         since=2,
+    )
+    start_timeout: float = _setting(
+        parse_duration,
+        "TIME",
+        "How long a worker that has just started waits for the others. Default: node_timeout if given, else 1m.",
+        scope=Scope.LOCAL,
+        since=3,
     )
     disk_gb: float = _setting(
         between(0, 1_000_000),
@@ -133,7 +142,11 @@ class Settings:
     @property
     def heartbeat(self) -> float:
         """The longest pause between two rounds."""
-        return self.node_timeout / 8
+        return min(self.node_timeout / 8, _LONGEST_HEARTBEAT)
+
+    @property
+    def save_interval(self) -> float:
+        return self.start_timeout / 4
 
     def as_written(self) -> dict[str, Any]:
         """Each setting that has a value, in the form that people write."""
@@ -155,6 +168,7 @@ class Settings:
 
 SETTINGS: dict[str, Option] = {one.name: one.metadata["option"] for one in fields(Settings)}
 PINNED = frozenset(one.name for one in fields(Settings) if one.metadata["scope"] >= Scope.AGREED)
+SCORING = ("detector", "scale", "max_dimension", "false_alarm_rate")  # after a change, past scores mean nothing
 
 
 def written(name: str, value: Any) -> Any:
@@ -173,6 +187,7 @@ def choose_settings(given: Mapping[str, Any], features: int, slots: int | None) 
     chosen.setdefault("window", min(max(train // 2, min(train, 32)), USUAL_TRAIN))
     chosen.setdefault("hop", max(chosen["window"] // 10, 1))
     chosen.setdefault("accept_after", max(1000, round(600 / chosen.get("slot", math.inf))))
+    chosen.setdefault("start_timeout", chosen.get("node_timeout", START_TIMEOUT))
     chosen.setdefault("nodes", min(features, 100))
     if chosen["nodes"] > features:
         raise InputError(f"{chosen['nodes']} nodes cannot share {features} features: each node needs at least one")

@@ -5,10 +5,11 @@ offer, so it covers just the slots that all have, and all move their cursors ali
 
 A node decides alone that its own data is missing, and then offers the slot with no values:
 - a short hole, once the data after it has waited for `lateness`;
-- anything else, once other nodes have had the slot for `lateness`.
+- anything else, once most nodes have had the slot for `lateness`;
+- or once any node has had it that long, if its own collector is silent.
 
-Skipping a gap in which no node has data, and ending the trace, move every node. So they take a majority, and one
-collector with a wrong clock cannot cause them.
+So a collector whose clock is fast cannot hurry the others. Skipping a gap in which no node has data, and ending the
+trace, move every node, so they take a majority too.
 """
 
 import math
@@ -22,6 +23,7 @@ from eigenwatch._config.settings import Settings
 from eigenwatch._consensus.jobs import Job, Signal
 from eigenwatch._consensus.payload import Payload
 from eigenwatch._intake.inbox import Arrival, Inbox
+from eigenwatch._intake.reports import Reports
 from eigenwatch._values.arrays import Array, Integers
 from eigenwatch._values.evidence import Findings
 from eigenwatch._values.slots import LAST_TIME, Batch, End, Run
@@ -30,6 +32,7 @@ _NEVER = 2**53  # later than any slot, and exact as a float
 _SHORT_HOLE = 16  # slots
 _LOOKAHEAD = 5_000  # slots that a node reads ahead of the cursor, at most
 _LOOKAHEAD_VALUES = 2_000_000
+_CATCHING_UP_SECONDS = 300.0  # a collector that is further behind the cursor is not waited for
 
 Terms = Callable[[Batch], Array]
 
@@ -40,11 +43,31 @@ class _EndMark(NamedTuple):
     at: float
 
 
+class _Votes(NamedTuple):
+    """Each node says 0 or 1, except in `lead`."""
+
+    ended: int
+    long_ended: int
+    at_gap: int
+    has_slot: int
+    blind: int
+    near: int  # its collector reports the slots that the cluster is at
+    lead: int  # if so, how many slots it is ahead of the cursor
+
+
+_Marks = deque[tuple[float, int]]  # when other nodes had the slots up to which
+
+
 class Feed:
     def __init__(self, features: int, settings: Settings, cursor: int, offset: int = 0) -> None:
         self.now = 0.0
         self.next_offset = self.log_end = offset  # in the feature topic: what is read next, and where it ends
         self.late_records = self.filled_values = 0
+        self.reports = Reports(settings, cursor)
+        self.furthest = cursor  # that the cursor has been
+        self.blind = False  # every node has found that no new slots come
+        self.stalled_seconds = 0.0  # since the cursor moved
+        self._settings = settings
         self._inbox = Inbox(features)
         self._lateness = settings.lateness
         self._slot_length = settings.slot or math.nan
@@ -54,7 +77,7 @@ class Feed:
         self._end: _EndMark | None = None
         self._last_arrival = -math.inf
         self._last_round_at = -math.inf  # when the latest round began that has also ended
-        self._last_stop = cursor  # where the latest record's slots ended
+        self._counted_to = math.inf  # the time up to which silence has been counted
         self._last_time = (0, math.nan)  # the latest slot with a known time
         self.restart(cursor, members=1, finished=False)
 
@@ -62,7 +85,8 @@ class Feed:
         """Go back or ahead to `cursor`, among this many nodes."""
         self.cursor, self.finished, self.slots_taken = cursor, finished, 0
         self._members = members
-        self._others_reached: deque[tuple[float, int]] = deque()  # when other nodes had which slot
+        self._any_reached: _Marks = deque()
+        self._most_reached: _Marks = deque()
         self._overdue = cursor  # others have had the slots before this one for too long
         self._count_backlog()
 
@@ -72,6 +96,15 @@ class Feed:
         if self.backlog < self._lookahead:
             return False
         return self.backlog >= 3 * self._lookahead or next(self._inbox.since(self.cursor)).run.first <= self.cursor
+
+    @property
+    def last_time(self) -> float | None:
+        return None if math.isnan(self._last_time[1]) else float(self._last_time[1])
+
+    def note_time(self, batch: Batch) -> None:
+        """Of slots that were judged before the cursor."""
+        if len(known := np.flatnonzero(~np.isnan(batch.times))):
+            self._last_time = (batch.slots[known[-1]], batch.times[known[-1]])
 
     @property
     def resume_offset(self) -> int:
@@ -84,6 +117,10 @@ class Feed:
         if isinstance(item, End):
             self._end = self._end or _EndMark(item.stop, offset, self.now)
             return
+        if (self.reports.offset_seconds or 0) > 0 and item.stop < self.reports.head:
+            self._discard_from(
+                max(item.first, self.cursor)
+            )  # its clock has been put back, and these are the true slots
         arrival, added = Arrival(item, offset, self.now), 0
         if not self.finished:
             added = self._inbox.add(arrival, floor=self.cursor)
@@ -94,20 +131,23 @@ class Feed:
         self.backlog += added
         self.late_records += not added
         self._drop_wrong_clock_slots(item)
+        self.reports.note(item, self.now)
         if self._end and item.stop > self._end.stop:
             self._end = None
 
     def _drop_wrong_clock_slots(self, run: Run) -> None:
         """Drop slots far in the future once their collector is back near the cursor: its clock was wrong."""
-        in_sequence, self._last_stop = run.first == self._last_stop, run.stop
         following = next(self._inbox.since(max(run.stop, self.cursor)), None)
-        if in_sequence and following and run.stop > self.cursor - self._lookahead:
+        if run.first == self.reports.head and following and run.stop > self.cursor - self._lookahead:
             self._discard_if_far(following, max(run.stop, self.cursor))
 
     def _discard_if_far(self, arrival: Arrival, slot: int) -> None:
         if arrival.run.first > slot + self._lookahead:
-            self.late_records += self._inbox.discard_from(arrival.run.first)
-            self._count_backlog()
+            self._discard_from(arrival.run.first)
+
+    def _discard_from(self, slot: int) -> None:
+        self.late_records += self._inbox.discard_from(slot)
+        self._count_backlog()
 
     def keep_from(self, slot: int) -> None:
         self._floor = max(self._floor, slot)
@@ -116,7 +156,7 @@ class Feed:
     def catch_up(self) -> Job[None]:
         """Wait until the slots before the cursor have been read, as far as they are coming at all."""
         while self._upcoming() is None and self._end is None:
-            if self.next_offset >= self.log_end and self._lateness_passed(self._last_arrival):
+            if self._is_all_read() and self._lateness_passed(self._last_arrival):
                 return
             if next(self._inbox.since(self.cursor - 1), None) is not None:
                 return
@@ -144,16 +184,22 @@ class Feed:
         rows = terms(offer)
         upcoming = self._upcoming()
         first = _NEVER if upcoming is None else max(upcoming.run.first, self.cursor)
-        reach, began = self._reach(self._lookahead), self.now
+        reach, began, cursor = self._reach(self._lookahead), self.now, self.cursor
+        own = self._votes(has_slot=reach > cursor)
         total = yield Payload(
-            sums=np.array([self._ended(), self._ended(for_long=True), self._waited_at_gap()], dtype=np.float64),
+            sums=np.array(own, dtype=np.float64),
             rows=rows.ravel(),
-            least=np.array([reach if reach > self.cursor else _NEVER, first], dtype=np.float64),
+            least=np.array([reach if reach > cursor else _NEVER, first], dtype=np.float64),
         )
         self._last_round_at = began
-        sums = total.rows.reshape(-1, rows.shape[1])
-        self._move(self.cursor + len(sums))
-        self._apply_votes(*np.rint(total.sums).astype(int), *total.least.astype(int), stuck=not len(sums))
+        sums, votes = total.rows.reshape(-1, rows.shape[1]), _Votes(*map(round, total.sums.tolist()))
+        self._count_silence()
+        self._move(cursor + len(sums))
+        self._apply_votes(votes, *total.least.astype(int).tolist(), stuck=not len(sums))
+        self.blind = votes.blind == self._members and not self.finished
+        if self._is_all_read() or self.full:
+            others = cursor + votes.lead / votes.near if 2 * votes.near >= self._members else None
+            self.reports.compare(others, self.now, near=bool(own.near))
         return self._taken(offer[: len(sums)]), sums
 
     def collect(self, count: int, terms: Terms) -> Job[tuple[Batch, Array]]:
@@ -182,26 +228,55 @@ class Feed:
             self._last_time = (batch.slots[-1], batch.times[-1])
         return batch
 
-    def _apply_votes(self, ended: int, long_ended: int, at_gap: int, reached: int, first: int, *, stuck: bool) -> None:
+    def _votes(self, *, has_slot: bool) -> _Votes:
+        near = self._is_all_read() and self.reports.is_near(self.cursor)
+        lead = near * (self.reports.head - self.cursor)
+        blind = self._is_blind(has_slot=has_slot)
+        return _Votes(self._ended(), self._ended(for_long=True), self._waited_at_gap(), has_slot, blind, near, lead)
+
+    def _is_blind(self, *, has_slot: bool) -> bool:
+        """Its collector is silent, or what it sends does not move the cursor. A cluster not yet fed is only waiting."""
+        settings, limit = self._settings, self.reports.blind_after
+        fed = self.cursor not in (0, settings.first_slot) or (self.next_offset > 0 and not settings.baseline_from)
+        silent = self.reports.silent_seconds if self.reports.latest_at > -math.inf else self.stalled_seconds
+        stalled = self.stalled_seconds >= limit + self._lateness and not has_slot
+        return fed and (stalled or (silent >= limit and self._end is None))
+
+    def _count_silence(self) -> None:
+        """A long wait for a round means an outage or a roll call, and counts for no more than a short one."""
+        longest = 2 * self._settings.heartbeat
+        self.stalled_seconds += min(max(self.now - self._counted_to, 0.0), longest)
+        if self._is_all_read():
+            self.reports.silent_seconds += min(self._uncounted_seconds(), longest)
+        self._counted_to = self.now
+
+    def _uncounted_seconds(self) -> float:
+        return max(self.now - max(self._counted_to, self.reports.latest_at), 0.0)
+
+    def _apply_votes(self, votes: _Votes, reached: int, first: int, *, stuck: bool) -> None:
         if reached < _NEVER:
-            if reached > (self._others_reached[-1][1] if self._others_reached else self.cursor):
-                self._others_reached.append((self.now, int(reached)))
+            for marks in (self._any_reached, self._most_reached)[: 1 + (2 * votes.has_slot > self._members)]:
+                if reached > (marks[-1][1] if marks else self.cursor):
+                    marks.append((self.now, reached))
             if self.full and (upcoming := next(self._inbox.since(self.cursor), None)):
                 # Slots from a clock that is far ahead fill the inbox. Drop them, or correct ones could never be read.
                 self._discard_if_far(upcoming, reached)
         elif stuck and first == _NEVER:
-            self.finished = bool(ended == self._members or 2 * long_ended > self._members)
-        elif stuck and 2 * (at_gap + long_ended) > self._members:
-            self._move(int(first))
+            self.finished = votes.ended == self._members or 2 * votes.long_ended > self._members
+        elif stuck and 2 * (votes.at_gap + votes.long_ended) > self._members:
+            self._move(first)
 
     def _move(self, cursor: int) -> None:
         for arrival in self._inbox.since(self.cursor):
             if arrival.run.first >= cursor:
                 break
             self.backlog -= min(arrival.run.stop, cursor) - max(arrival.run.first, self.cursor)
-        self.cursor = cursor
-        while self._others_reached and self._others_reached[0][1] <= cursor:
-            self._others_reached.popleft()
+        if cursor != self.cursor:
+            self.stalled_seconds = 0.0
+        self.cursor, self.furthest = cursor, max(self.furthest, cursor)
+        for marks in (self._any_reached, self._most_reached):
+            while marks and marks[0][1] <= cursor:
+                marks.popleft()
 
     def _count_backlog(self) -> None:
         """The backlog is the slots that are held from the cursor on."""
@@ -210,18 +285,29 @@ class Feed:
     def _needs_round(self) -> bool:
         if self._offerable(1) > self.cursor:
             return True
-        if self._others_reached:
-            return self._is_late(self._others_reached[0][0], self.now)
+        if self._any_reached:
+            binding = self._binding_marks(self._uncounted_seconds())
+            return any(marks and self._is_late(marks[0][0], self.now) for marks in binding)
         # No node is known to have later slots, so the others may need this node's vote to skip a gap or to end.
         return self._ended() or self._waited_at_gap()
 
     def _offerable(self, most: int) -> int:
         """Where the slots end that this node has, or has given up on."""
-        certain = bool(self._others_reached) and (self._ended() or self._waited_at_gap())
-        # Count lateness only up to the last completed round: since then, this node may have been cut off from Kafka.
-        while self._others_reached and (certain or self._is_late(self._others_reached[0][0], self._last_round_at)):
-            self._overdue = self._others_reached.popleft()[1]
+        if self._any_reached:
+            certain = self._ended() or self._waited_at_gap()
+            for marks in (self._any_reached, self._most_reached) if certain else self._binding_marks():
+                # Count lateness only up to the last completed round: since then, this node may have been cut off.
+                while marks and (certain or self._is_late(marks[0][0], self._last_round_at)):
+                    self._overdue = max(self._overdue, marks.popleft()[1])
         return max(self._reach(most), self._overdue, self.cursor)
+
+    def _binding_marks(self, uncounted_seconds: float = 0.0) -> tuple[_Marks, ...]:
+        """Only a majority can leave behind a collector that is on its way to the cursor."""
+        behind = self.cursor - self.reports.head
+        on_its_way = 0 <= behind <= self._lookahead and not behind * self._slot_length > _CATCHING_UP_SECONDS
+        if on_its_way and self._end is None and self.reports.is_live(uncounted_seconds):
+            return (self._most_reached,)
+        return self._any_reached, self._most_reached
 
     def _reach(self, most: int) -> int:
         """Where this node's data from the cursor on ends, across short holes that will not be filled."""
@@ -252,11 +338,14 @@ class Feed:
     def _is_lost(self, slot: int, after: Arrival) -> bool:
         """Whether to give up on the hole at `slot`. Its data may lie in the unread part of the topic, so that is read
         first, unless the inbox is full and cannot take it."""
-        all_read = self.next_offset >= self.log_end or (slot == self.cursor and self.full)
+        all_read = self._is_all_read() or (slot == self.cursor and self.full)
         return all_read and self._lateness_passed(after.at)
 
     def _is_late(self, since: float, at: float) -> bool:
-        return self.next_offset >= self.log_end and at - since >= self._lateness
+        return self._is_all_read() and at - since >= self._lateness
+
+    def _is_all_read(self) -> bool:
+        return self.next_offset >= self.log_end
 
     def _lateness_passed(self, since: float) -> bool:
         return self.now - since >= self._lateness

@@ -3,12 +3,34 @@
 import numpy as np
 
 from eigenwatch._config.settings import Settings
+from eigenwatch._monitor.reporter import Incident, Reporter
+from eigenwatch._monitor.rhythm import Expectation, bounds_of
 from eigenwatch._monitor.state import MonitorState
 from eigenwatch._subspace.exchange import Exchange
 from eigenwatch._values.arrays import Array
 
 _LATEST = 16  # slots that show where the traffic stands now
 _FORMER_DAYS = 60  # for which a former baseline is kept
+_NEVER = 2**62
+
+
+def accept_incident(state: MonitorState, name: str, reporter: Reporter) -> None:
+    """On an operator's word. It resolves now, and goes on without alerts until there is enough of it to learn."""
+    anomaly, rotation = state.incidents.open, state.windows.open
+    if anomaly and name == f"residual-{anomaly.incident.start}":
+        _resolve(anomaly.incident, state, reporter)
+        anomaly.episode.accepted = True
+        anomaly.expected = Expectation(bounds_of([anomaly.episode], state.model.scaler), _NEVER)
+    elif rotation and name == f"structure-{rotation.start}":
+        _resolve(rotation, state, reporter)
+    elif (start := name.removeprefix("residual-")).isdecimal():  # it is over, so only its like can be expected
+        for episode in [one for one in state.incidents.episodes if one.start <= int(start) <= one.last][:1]:
+            episode.accepted = True
+
+
+def _resolve(incident: Incident, state: MonitorState, reporter: Reporter) -> None:
+    reporter.resolve(incident, state.history.times[-1], "accepted")
+    incident.worst, incident.silenced = [], False
 
 
 def change_baseline(state: MonitorState, settings: Settings, *, outage: bool) -> Exchange[bool]:
@@ -28,14 +50,11 @@ def change_baseline(state: MonitorState, settings: Settings, *, outage: bool) ->
             return True
     # Slots may have been skipped or filled in, so enough of them must also be there to learn from.
     enough = max(min(settings.accept_after, baseline.capacity) // 2, min(_LATEST, baseline.capacity))
-    if (
-        outage
-        or anomaly.incident.last + 1 - anomaly.incident.start < settings.accept_after
-        or len(baseline.held) < enough
-    ):
+    lasting = anomaly.episode.accepted or anomaly.incident.last + 1 - anomaly.incident.start >= settings.accept_after
+    if outage or not lasting or len(baseline.held) < enough:
         return False
     # What it returns from is not kept: a flood that comes back must fire again.
-    baseline.accept_held(scaler, settings.slots_per_day, keep_former=not returning)
+    baseline.accept_held(scaler, settings.slots_per_day, keep_former=settings.baseline == "rolling" and not returning)
     return True
 
 

@@ -66,13 +66,13 @@ class Baseline:
             changed = np.abs(scaler.apply(accepted.values).mean(axis=0)) > _CHANGED * scaler.unit
             past = np.where(changed, accepted.values[np.arange(len(before)) % len(accepted)], before.values)
             accepted = Batch.join([replace(before, values=past), accepted])[-self.capacity :]
-        self._replace(accepted)
+        self.replace_with(accepted)
 
     def go_back_to(self, former: int) -> None:
-        self._replace(self.former[former])
+        self.replace_with(self.former[former])
         self.former = self.former[:former]
 
-    def _replace(self, slots: Batch) -> None:
+    def replace_with(self, slots: Batch) -> None:
         self.slots, self.held, self.newer, self.unfitted = slots, slots[:0], [], 0
 
 

@@ -5,7 +5,7 @@ former baseline. It closes in one of three ways:
 
 - `ended`, after a quiet spell;
 - `superseded` by a new incident, when a new cause appears, it gets much worse, or it outlasts what was expected;
-- `accepted` as the new normal, which `acceptance.py` decides at a hop's end.
+- `accepted` as the new normal, which `acceptance.py` decides at a hop's end, or an operator does.
 
 The all-reduces here happen only while an anomaly is open.
 """
@@ -22,6 +22,7 @@ from eigenwatch._monitor import rhythm
 from eigenwatch._monitor.anomaly import LATEST, Anomaly
 from eigenwatch._monitor.reporter import Reporter
 from eigenwatch._monitor.rhythm import Episode
+from eigenwatch._monitor.silences import Silences
 from eigenwatch._monitor.triggers import CRITICAL, SHORT, Triggers, slots_that_fire, sustained
 from eigenwatch._subspace.angles import Separation
 from eigenwatch._subspace.exchange import Exchange
@@ -50,6 +51,7 @@ class Hop:
     scaler: Scaler
     judge: Judge
     limits: Array  # the triggers'
+    silences: Silences
 
 
 class IncidentTracker:
@@ -89,7 +91,7 @@ class IncidentTracker:
                         anomaly.episode, values, state.episodes, hop.former, hop.scaler, hop.judge, self._settings
                     )
                     if anomaly.expected is None:
-                        self._fire(verdicts.explain(row), time, window, seen_before, urgent=not seen_before)
+                        yield from self._fire(verdicts.explain(row), time, window, seen_before, urgent=not seen_before)
                 continue
             if anomaly is not watched:  # once for all the slots that are left
                 watched, scaled = anomaly, hop.scaler.apply(seen.values)
@@ -99,14 +101,14 @@ class IncidentTracker:
             if causes[row] and verdicts.score[row] > 1:
                 open_at(row, causes[row])
                 explanation = replace(verdicts.explain(row), shares=shares[row])
-                self._fire(explanation, time, window, "took over when a new cause appeared")
+                yield from self._fire(explanation, time, window, "took over when a new cause appeared")
             elif not anomaly.goes_on(latest, firing[row]):
                 if anomaly.has_ended(slot):
                     self.quiet_spell = (anomaly.incident.last + 1, slot + 1)
                     self.close("ended", slot, time)
             elif reason := anomaly.outgrown(slot, latest):
                 open_at(row, 3)
-                self._fire(verdicts.explain(row), time, window, reason)
+                yield from self._fire(verdicts.explain(row), time, window, reason)
             else:
                 incident, anomaly.incident.last = anomaly.incident, slot
                 anomaly.episode.extend(slot, batch.values[row] - hop.scaler.centre)
@@ -118,7 +120,8 @@ class IncidentTracker:
         state = self._state
         assert state.open is not None
         self._reporter.resolve(state.open.incident, time, outcome)
-        state.episodes = rhythm.remember(state.episodes, state.open.episode, self._settings)
+        if not state.open.incident.silenced:
+            state.episodes = rhythm.remember(state.episodes, state.open.episode, self._settings)
         state.open, self.spans[-1][1] = None, slot + 1
 
     def _open(self, onset: Batch, latest: Array) -> Anomaly:
@@ -133,12 +136,15 @@ class IncidentTracker:
 
     def _fire(
         self, explanation: Explanation, time: float, window: Separation, detail: str | None, *, urgent: bool = True
-    ) -> None:
+    ) -> Exchange[None]:
         anomaly = self._state.open
         assert anomaly is not None
         # It fires with the score that it is heading for, since the averages have not caught up with it yet.
         explanation = replace(explanation, residual=max(explanation.residual, anomaly.size * explanation.threshold))
         anomaly.incident.severity = "critical" if urgent and explanation.score >= CRITICAL else "warning"
         anomaly.incident.detail = detail
-        self._state.triggers.allowance.incidents += 1
+        anomaly.incident.silenced = yield from self._hop.silences.cover(
+            anomaly.incident.start, explanation.shares.sum()
+        )
+        self._state.triggers.allowance.incidents += not anomaly.incident.silenced
         self._reporter.note(anomaly.incident, "residual", time, explanation, window)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from eigenwatch._config.settings import Settings
 from eigenwatch._detect.detector import RECENT_SLOTS, Detector, Model, Parameters
 from eigenwatch._detect.verdicts import Judge, Verdicts
 from eigenwatch._monitor import rhythm
@@ -12,6 +13,7 @@ from eigenwatch._monitor.baseline import Baseline, without
 from eigenwatch._monitor.incidents import IncidentTracker, SlotIncidents
 from eigenwatch._monitor.joining import Joining
 from eigenwatch._monitor.missing import CompleteSlots, MissingData
+from eigenwatch._monitor.silences import Silences
 from eigenwatch._monitor.state import MonitorState
 from eigenwatch._monitor.triggers import Triggers, no_levels
 from eigenwatch._monitor.windows import Windows
@@ -88,14 +90,20 @@ def end_hop(
     tracker: IncidentTracker,
     judged: list[Judged],
     refit: Model | None,
+    silences: Silences,
 ) -> Exchange[None]:
     """Learn from the hop's slots, and switch to a new model if there is one."""
     settings, state.averages = detector.settings, judge.averages
     if judged:
-        _learn_slots(detector, state, tracker, judged)
+        _learn_slots(detector, state, tracker, judged, silences)
         outage = bool(judged[-1].verdicts.outage[-1])
-        if settings.baseline == "rolling" and (yield from change_baseline(state, settings, outage=outage)):
+        if _may_change(state, settings) and (yield from change_baseline(state, settings, outage=outage)):
             yield from _start_afresh(detector, state, tracker)
+            return
+        if state.windows.is_accepted_and_whole(settings):
+            state.baseline.replace_with(state.history[-settings.window :])
+            state.windows.open = None
+            yield from renew(detector, state)
             return
         if judged[-1].slots.filled[-1] and not tracker.spans and (yield from _admit_joining(detector, state)):
             return
@@ -104,6 +112,12 @@ def end_hop(
         state.windows.change_reference(refit, settings, at_once=refit.structure is None)
     if refit is not None or (tracker.spans and state.incidents.open is None):
         state.averages = yield from _averages(detector, state)
+
+
+def _may_change(state: MonitorState, settings: Settings) -> bool:
+    """A fixed baseline changes only on an operator's word."""
+    anomaly = state.incidents.open
+    return settings.baseline == "rolling" or (anomaly is not None and anomaly.episode.accepted)
 
 
 def _admit_joining(detector: Detector, state: MonitorState) -> Exchange[bool]:
@@ -123,6 +137,7 @@ def _start_afresh(detector: Detector, state: MonitorState, tracker: IncidentTrac
     """On another baseline, against which nothing of the latest slots should count."""
     assert state.incidents.open is not None
     state.incidents.open.incident.last = last = int(state.history.slots[-1])
+    state.incidents.open.episode.accepted = False  # it is normal now, and the same step again would be a new change
     tracker.close("accepted", last, state.history.times[-1])
     new = yield from learn(detector, state.baseline.slots, state.history[:0], 0)
     state.model, state.distances, state.averages = new.model, new.distances, new.averages
@@ -137,17 +152,24 @@ def _averages(detector: Detector, state: MonitorState) -> Exchange[Parameters]:
     return detector.averages_after(state.model, values[-RECENT_SLOTS:])
 
 
-def _learn_slots(detector: Detector, state: MonitorState, tracker: IncidentTracker, judged: list[Judged]) -> None:
+def _learn_slots(
+    detector: Detector, state: MonitorState, tracker: IncidentTracker, judged: list[Judged], silences: Silences
+) -> None:
     settings, baseline, anomaly, spans = detector.settings, state.baseline, state.incidents.open, tracker.spans
     batch = Batch.join([part.slots.batch for part in judged])
     # A slot whose values were mostly filled in says nothing of what is normal.
     real = np.concatenate([2 * part.slots.filled <= detector.features for part in judged])
-    normal = real & _outside(batch.slots, spans)
+    unplanned = real & ~silences.of(None, batch.slots)
+    normal = unplanned & _outside(batch.slots, spans)
     state.quiet = state.quiet & _outside(state.history.slots, spans)
     state.incidents.triggers.end_hop(batch.slots, np.hstack(tracker.sustained), normal, spans, settings)
+    since = None
+    if anomaly:
+        since = silences.until(anomaly.incident.start) if anomaly.incident.silenced else anomaly.incident.start
     for start, stop in spans:
         state.joining.forget(start, stop)
     if settings.baseline != "rolling":
+        baseline.hold(batch[real], since if _may_change(state, settings) else None)
         return
     for start, stop in spans:
         if start < batch.slots[0]:  # its first slots were taken as normal before it fired
@@ -155,13 +177,13 @@ def _learn_slots(detector: Detector, state: MonitorState, tracker: IncidentTrack
             state.distances = without(state.distances, start, stop)
     if tracker.quiet_spell:  # held back in case the anomaly went on, but normal after all
         start, stop = tracker.quiet_spell
-        baseline.add(baseline.held[baseline.held.slots >= start])
-        baseline.add(batch[normal | (real & ~_outside(batch.slots, [[start, stop]]))])
+        baseline.add(silences.hidden(baseline.held[baseline.held.slots >= start]))
+        baseline.add(silences.hidden(batch[normal | (unplanned & ~_outside(batch.slots, [[start, stop]]))]))
     else:
-        baseline.add(batch[normal])
+        baseline.add(silences.hidden(batch[normal]))
     if normal.any() and np.median(np.concatenate([part.verdicts.score for part in judged])[normal]) > _STALE_SCORE:
         baseline.unfitted += 3 * int(normal.sum()) * detector.learns_more
-    baseline.hold(batch[real], since=anomaly.incident.start if anomaly else None)
+    baseline.hold(batch[real], since)
     # An anomaly lingers in the averages until the hop's end, so the distances after one are too large.
     usable = normal & (batch.slots < min((start for start, _ in spans), default=np.inf))
     distances = Batch(batch.slots, batch.times, np.concatenate([part.verdicts.distances for part in judged]))

@@ -9,12 +9,15 @@ from eigenwatch._detect.detector import Detector, Model
 from eigenwatch._detect.verdicts import Explanation, Judge
 from eigenwatch._intake.feed import Terms
 from eigenwatch._monitor.reporter import Incident, Reporter
+from eigenwatch._monitor.silences import Silences
 from eigenwatch._subspace.angles import Separation
 from eigenwatch._subspace.exchange import Exchange, sum_all
 from eigenwatch._values.arrays import Array, Flags, Integers
 from eigenwatch._values.slots import Batch
 
 _WHOLE_SLOTS = 50  # in a row, before the incident resolves
+_WORSE_SLOTS = 10  # in a row with more missing, before a new incident takes over
+_FILLING = "missing values are being filled in"
 
 
 @dataclass(frozen=True)
@@ -57,25 +60,47 @@ def _impute(values: Array, incomplete: Flags, model: Model, weights: Array) -> E
 
 @dataclass
 class MissingData:
+    """A second collector that fails must not hide in the incident of the first, so a new one then takes over."""
+
     next_slot: int
     open: Incident | None = None
+    level: int = 0  # how many values a slot the open incident stands for
+    trend: int = 0  # the slots in a row with more than that, or with fewer if negative
 
-    def update(self, slots: CompleteSlots, window: Separation, reporter: Reporter) -> None:
-        batch, completed, filled = slots.batch, slots.completed.values, slots.filled
+    def update(
+        self, slots: CompleteSlots, window: Separation, reporter: Reporter, silences: Silences
+    ) -> Exchange[None]:
+        batch, filled = slots.batch, slots.filled
         expected, self.next_slot = self.next_slot, int(batch.slots[-1]) + 1
         if self.open is None and self.next_slot == expected + len(batch) and not filled.any():
             return
         skipped = np.diff(batch.slots, prepend=expected - 1) - 1
+        unplanned = yield from silences.unplanned(batch, filled)
         for row, slot in enumerate(batch.slots.tolist()):
-            if skipped[row] or filled[row]:
-                if self.open is None:
-                    self.open = Incident(slot - int(skipped[row]), slot)
-                    shares = np.isnan(batch.values[row]) / max(filled[row], 1)
-                    explanation = Explanation(0.0, 1.0, shares, batch.values[row], completed[row])
-                    gap = f"no node has data for {skipped[row]} slots, which are skipped"
-                    self.open.detail = gap if skipped[row] else "missing values are being filled in"
-                    reporter.note(self.open, "degraded", batch.times[row], explanation, window)
-                self.open.last = slot if filled[row] else slot - 1
-            elif self.open is not None and slot - self.open.last >= _WHOLE_SLOTS:
-                reporter.resolve(self.open, batch.times[row])
+            gap, count = int(skipped[row]), int(filled[row])
+            if not gap and not count:
+                self._follow(0)
+                if self.open is not None and slot - self.open.last >= _WHOLE_SLOTS:
+                    reporter.resolve(self.open, batch.times[row])
+                    self.open = None
+                continue
+            planned = not unplanned[row] and (not gap or silences.includes(None, slot - 1))
+            detail = f"no node has data for {gap} slots, which are skipped" if gap else _FILLING
+            if self.open is not None and (self._follow(count) or (self.open.silenced and not planned)):
+                reporter.resolve(self.open, batch.times[row], "superseded")
                 self.open = None
+            if self.open is None:
+                self.open = Incident(slot - gap, slot, detail=detail, silenced=planned)
+                self.level, self.trend = count, 0
+                shares = np.isnan(batch.values[row]) / max(count, 1)
+                explanation = Explanation(0.0, 1.0, shares, batch.values[row], slots.completed.values[row])
+                reporter.note(self.open, "degraded", batch.times[row], explanation, window)
+            self.open.last = slot if count else slot - 1
+
+    def _follow(self, count: int) -> bool:
+        """Says whether more has been missing for a while."""
+        step = (count > self.level) - (count < self.level)
+        self.trend = self.trend + step if self.trend * step > 0 else step
+        if self.trend <= -_WHOLE_SLOTS:
+            self.level, self.trend = count, 0
+        return self.trend >= _WORSE_SLOTS

@@ -4,6 +4,7 @@ During a hop, new slots are judged as they come, while the last window is solved
 sees the other's results before the hop ends, so no result depends on timing.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -19,6 +20,7 @@ from eigenwatch._monitor.incidents import Hop, IncidentTracker
 from eigenwatch._monitor.learning import Judged
 from eigenwatch._monitor.missing import CompleteSlots, complete, with_missing_count
 from eigenwatch._monitor.reporter import Reporter
+from eigenwatch._monitor.silences import Silences
 from eigenwatch._monitor.state import MonitorState, history_length
 from eigenwatch._subspace.angles import Separation
 from eigenwatch._subspace.exchange import Exchange
@@ -34,10 +36,13 @@ class Monitor:
         settings = cluster.settings
         self.detector = make_detector(settings, features, cluster.site_width)
         self.reporter = Reporter(owners, settings.nodes, feed.findings_at, emit)
+        self.silences = Silences()
         self._settings, self._feed = settings, feed
 
-    def run(self, state: MonitorState | None, between_hops: Callable[[MonitorState], None]) -> Job[None]:
-        """Go on from `state`, or learn one first. It ends only when a trace does."""
+    def run(
+        self, state: MonitorState | None, between_hops: Callable[[MonitorState], None], until: float = math.inf
+    ) -> Job[None]:
+        """Go on from `state`, or learn one first. It ends when a trace does, or with a short hop at slot `until`."""
         settings, detector, feed = self._settings, self.detector, self._feed
         if state is None:
             slots, _ = yield from feed.collect(settings.train, with_missing_count(lambda values: values[:, :0]))
@@ -49,19 +54,20 @@ class Monitor:
         elif state.outdated:
             yield from job_of(learning.renew(detector, state))
         judged: list[Judged] = []
-        while state.unanalysed or not feed.finished:
+        while (state.unanalysed or not feed.finished) and feed.cursor < until:
             judge, tracker = self._begin_hop(state)
+            count = int(min(settings.hop, until - feed.cursor))
             if detector.waits_for_window:
-                judged = yield from self._judge_after_window(state, judge, tracker)
+                judged = yield from self._judge_after_window(state, judge, tracker, count)
                 refit = yield from job_of(learning.refit_if_due(detector, state))
             else:
                 behind = len(judged) == 1  # the last hop's slots were all there at once
                 judged, (state.separation, refit) = yield from alongside(
-                    self._judge_as_they_come(state, judge, tracker), self._solve_and_refit(state), behind=behind
+                    self._judge_as_they_come(state, judge, tracker, count), self._solve_and_refit(state), behind=behind
                 )
                 for part in judged:
                     state.remember(part.slots.completed, settings)
-            yield from job_of(learning.end_hop(detector, state, judge, tracker, judged, refit))
+            yield from job_of(learning.end_hop(detector, state, judge, tracker, judged, refit, self.silences))
             between_hops(state)
 
     def _begin_hop(self, state: MonitorState) -> tuple[Judge, IncidentTracker]:
@@ -69,11 +75,15 @@ class Monitor:
         settled_distances = distances.values[: np.searchsorted(distances.slots, settled)]
         judge = self.detector.judge(state.model, settled_distances, state.averages, rotated)
         limits = state.incidents.triggers.limits(settled, self._settings)
-        hop = Hop(state.history[-RECENT_SLOTS:], state.baseline.former, state.model.scaler, judge, limits)
+        hop = Hop(
+            state.history[-RECENT_SLOTS:], state.baseline.former, state.model.scaler, judge, limits, self.silences
+        )
         return judge, IncidentTracker(state.incidents, hop, self._settings, self.reporter)
 
-    def _judge_as_they_come(self, state: MonitorState, judge: Judge, tracker: IncidentTracker) -> Job[list[Judged]]:
-        judged, count = [], self._settings.hop
+    def _judge_as_they_come(
+        self, state: MonitorState, judge: Judge, tracker: IncidentTracker, count: int
+    ) -> Job[list[Judged]]:
+        judged = []
         while count and not self._feed.finished:
             batch, sums = yield from self._feed.agree(count, _terms(state, judge))
             if len(batch):
@@ -82,9 +92,11 @@ class Monitor:
                 count -= len(batch)
         return judged
 
-    def _judge_after_window(self, state: MonitorState, judge: Judge, tracker: IncidentTracker) -> Job[list[Judged]]:
+    def _judge_after_window(
+        self, state: MonitorState, judge: Judge, tracker: IncidentTracker, count: int
+    ) -> Job[list[Judged]]:
         """The paper's order: a slot's dimension is the ESD of the window that it completes."""
-        batch, sums = yield from self._feed.collect(self._settings.hop, _terms(state, judge))
+        batch, sums = yield from self._feed.collect(count, _terms(state, judge))
         if not len(batch):
             return []
         slots = yield from job_of(self._complete(state, judge, batch, sums))
@@ -101,7 +113,7 @@ class Monitor:
     ) -> Exchange[Judged]:
         verdicts = yield from judge.judge(slots.batch, slots.completed.values, slots.sums, state.separation)
         self.reporter.scores(verdicts, slots.filled)
-        state.missing.update(slots, state.separation, self.reporter)
+        yield from state.missing.update(slots, state.separation, self.reporter, self.silences)
         yield from tracker.update(slots.completed, verdicts, state.separation)
         return Judged(slots, verdicts)
 
@@ -113,7 +125,7 @@ class Monitor:
             return state.separation
         window, quiet = state.history[-self._settings.window :], state.quiet[-self._settings.window :]
         separation, all_reduces = yield from state.windows.solve(
-            window, quiet, state.unanalysed, self.detector, self.reporter
+            window, quiet, state.unanalysed, self.detector, self.reporter, self.silences
         )
         newest = state.model.scaler.apply(window.values[-state.unanalysed :])
         self.reporter.window(window, separation, all_reduces, newest.mean(axis=0))

@@ -29,6 +29,7 @@ class Incident:
     worst: list[Alert] = field(default_factory=list)
     severity: str = "warning"
     detail: str | None = None
+    silenced: bool = False
 
 
 class Reporter:
@@ -89,6 +90,7 @@ class Reporter:
                     components=components,
                     severity=incident.severity,
                     detail=incident.detail,
+                    silenced=incident.silenced,
                     evidence=evidence or (incident.worst[place].evidence if incident.worst else None),
                 )
             )

@@ -39,6 +39,7 @@ class Episode:
     total: Array
     lowest: Array
     highest: Array
+    accepted: bool = False  # by an operator, so that its like is expected at any hour
 
     @staticmethod
     def of(batch: Batch, scaler: Scaler) -> "Episode":
@@ -81,25 +82,25 @@ def expectation(
     """For an anomaly that opens with these `values`. If its like has come only once, a text says so instead."""
     earlier, formers = _at_this_time(episodes, new.start, settings), [Episode.typical_of(b, scaler) for b in former]
     now = scaler.apply(values).mean(axis=0)
+    earlier += [(0, episode) for episode in episodes if episode.accepted]
     fits = yield from _explain(now, [*formers, *(episode for _, episode in earlier)], scaler, judge)
     if returns := list(compress(formers, fits)):
-        return Expectation(_bounds(returns, scaler), None), None
+        return Expectation(bounds_of(returns, scaler), None), None
     matches = list(compress(earlier, fits[len(formers) :]))
     days, alike = {days for days, _ in matches}, [episode for _, episode in matches]
-    if len(days) >= 2 and len({episode.start for episode in alike}) >= 2:
+    if 0 in days or (len(days) >= 2 and len({episode.start for episode in alike}) >= 2):
         longest = max(episode.last - episode.start for episode in alike)
-        return Expectation(_bounds(alike, scaler), new.last + round(2 * longest + _jitter(settings))), None
+        return Expectation(bounds_of(alike, scaler), new.last + round(2 * longest + _jitter(settings))), None
     return None, f"its like came at this time {'a day' if 1 in days else 'a week'} ago" if days & {1, 7} else None
 
 
-def _bounds(episodes: Sequence[Episode], scaler: Scaler) -> Array:
+def bounds_of(episodes: Sequence[Episode], scaler: Scaler) -> Array:
     scaled = np.array([episode.scaled(scaler) for episode in episodes])
     return np.array([scaled[:, 1].min(axis=0), scaled[:, 2].max(axis=0)])
 
 
 def remember(episodes: Sequence[Episode], new: Episode, settings: Settings) -> list[Episode]:
-    if settings.slot is None:
-        return []
+    """Without times there is no rhythm, but an operator may still accept one of them."""
     oldest = new.last - _REMEMBERED_DAYS * settings.slots_per_day
     return [episode for episode in (*episodes, new) if episode.last >= oldest][-_MOST_EPISODES:]
 
@@ -112,7 +113,7 @@ def _jitter(settings: Settings) -> float:
 def _at_this_time(episodes: Sequence[Episode], slot: int, settings: Settings) -> list[tuple[int, Episode]]:
     """Those that were under way at about this time of day, each with how many days ago."""
     found = []
-    for episode in episodes:
+    for episode in episodes if settings.slot else ():
         length = episode.last - episode.start
         slack = max(_jitter(settings), length / 5)
         if length < _LONGEST_DAYS * settings.slots_per_day:

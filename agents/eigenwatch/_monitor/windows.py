@@ -11,6 +11,7 @@ from eigenwatch._detect.scaling import deviations_of
 from eigenwatch._detect.structure import Rotation, moved_components
 from eigenwatch._detect.verdicts import Explanation
 from eigenwatch._monitor.reporter import Incident, Reporter
+from eigenwatch._monitor.silences import Silences
 from eigenwatch._monitor.triggers import Allowance
 from eigenwatch._subspace.angles import Separation
 from eigenwatch._subspace.esd import make_solver, search_window
@@ -50,8 +51,12 @@ class Windows:
         elif self.successor is None or self.successor_age >= settings.window:
             self.successor, self.successor_age = model, 0
 
+    def is_accepted_and_whole(self, settings: Settings) -> bool:
+        """An operator has accepted the open incident, and the window holds nothing from before it."""
+        return self.open is not None and not self.open.worst and self.open.last - self.open.start >= settings.window
+
     def solve(
-        self, window: Batch, quiet: Flags, new_slots: int, detector: Detector, reporter: Reporter
+        self, window: Batch, quiet: Flags, new_slots: int, detector: Detector, reporter: Reporter, silences: Silences
     ) -> Exchange[tuple[Separation, int]]:
         """The window's separation and the all-reduces that it took. `quiet` marks the slots outside incidents."""
         settings = detector.settings
@@ -80,11 +85,14 @@ class Windows:
             # A flood rotates the components too, but is an incident already. This kind is for what passes as normal.
             all_reduces += 1
             if _score(test.judge_coordinates((yield data[quiet] @ rows))) > self.allowance.factor:
-                self.open, self.accepted = Incident(last, last), False
-                self.allowance.incidents += 1
+                assert rotation is not None
+                silenced = yield from silences.cover(last, self._shares(rotation, spectrum).sum())
+                self.open, self.accepted = Incident(last, last, silenced=silenced), False
+                self.allowance.incidents += not silenced
+                self._note(self.open, rotation, spectrum, window, separation, reporter)
         if self.open is not None and rotation is not None and _score(rotation) > _STILL_ROTATED:
             self.open.last = last
-            if not self.open.worst or _score(rotation) > self.open.worst[0].score:
+            if self.open.worst and _score(rotation) > self.open.worst[0].score:
                 self._note(self.open, rotation, spectrum, window, separation, reporter)
         elif self.open is not None and last - self.open.last >= settings.window // 4:
             reporter.resolve(self.open, time, "accepted" if self.accepted else "ended")
@@ -100,11 +108,7 @@ class Windows:
         separation: Separation,
         reporter: Reporter,
     ) -> None:
-        """A feature's share is its part in what the window's leading components have outside the baseline's."""
-        k = rotation.dimension
-        overlaps = spectrum.overlaps[:k, :k]
-        outside = spectrum.rows[:, :k] - self.reference.rows[:, :k] @ overlaps
-        shares = np.sum(outside**2, axis=1) / (k - np.sum(overlaps**2))
+        k, shares = rotation.dimension, self._shares(rotation, spectrum)
         explanation = Explanation(
             rotation.strength, rotation.limit, shares, deviations_of(window.values), self.reference.deviations
         )
@@ -113,6 +117,14 @@ class Windows:
             f"component {m.component} " + ("turned" if m.now == m.component else f"is now {m.now}") for m in moved
         )
         reporter.note(incident, "structure", window.times[-1], explanation, separation, moved)
+
+    def _shares(self, rotation: Rotation, spectrum: Spectrum) -> Array:
+        """Each feature's part in what the window's leading components have outside the baseline's."""
+        k = rotation.dimension
+        overlaps = spectrum.overlaps[:k, :k]
+        outside = spectrum.rows[:, :k] - self.reference.rows[:, :k] @ overlaps
+        shares: Array = np.sum(outside**2, axis=1) / (k - np.sum(overlaps**2))
+        return shares
 
 
 def _score(rotation: Rotation | None) -> float:

@@ -1,23 +1,29 @@
 """One node, stepped from outside: a record or a tick goes in, and records come out.
 
 Whoever drives it must:
-- give it what its state topic holds, and the latest epoch on the members topic;
+- give it what its state topic and the members topic hold;
 - then feed it the members topic from there on, its links from their ends, and its features from `first_offset`;
-- send what comes out in order, and wait for storage before and after each record that is marked as a barrier.
+- send what comes out in order, and wait for storage before and after each record that is marked as a barrier;
+- start it anew, with the configuration that was applied, once it is `superseded`.
 """
+
+import math
 
 from eigenwatch._config.cluster import Cluster
 from eigenwatch._consensus.jobs import Signal
 from eigenwatch._consensus.payload import Turn
 from eigenwatch._intake.feed import Feed
+from eigenwatch._node.conditions import Conditions
 from eigenwatch._node.epoch import Epoch, Steps
+from eigenwatch._node.history import History
 from eigenwatch._node.links import Links
 from eigenwatch._node.roll_call import RollCall, View
 from eigenwatch._node.sent_alerts import SentAlerts, listed
 from eigenwatch._state.checkpoints import Checkpoints
 from eigenwatch._state.pieces import Pieces
+from eigenwatch._values.slots import Run
 from eigenwatch._values.status import Status
-from eigenwatch._wire import features, members
+from eigenwatch._wire import features, members, orders
 from eigenwatch._wire.records import BadRecord, Outgoing, Record, dump
 
 _MOST_BACKOFF = 16
@@ -25,10 +31,19 @@ _MOST_BACKOFF = 16
 
 class Node:
     def __init__(
-        self, cluster: Cluster, name: str, now: float, saved: Pieces | None = None, epoch: int = 0, nonce: int = 0
+        self,
+        cluster: Cluster,
+        name: str,
+        now: float,
+        saved: Pieces | None = None,
+        history: History | None = None,
+        nonce: int = 0,
+        *,
+        switching: bool = False,
     ) -> None:
-        """`nonce` tells apart two starts in one epoch. Raises InputError if `saved` does not fit the cluster."""
-        self.name = name
+        """`nonce` tells apart two starts in one epoch. A node that is `switching` to a new configuration need not allow
+        the others time to start. Raises InputError if `saved` does not fit the cluster."""
+        self.name, self.superseded = name, False
         self.feature_topic = cluster.topics.features(name)
         self._cluster = cluster
         self._columns = {feature: column for column, feature in enumerate(cluster.owners[name])}
@@ -37,17 +52,24 @@ class Node:
         self._sent_alerts = SentAlerts(cluster, name, saved or Pieces(), self._outbox.extend)
         self.first_offset = self._checkpoints.first_offset_needed
         self._feed = Feed(len(self._columns), cluster.settings, self._checkpoints.first_slot_needed, self.first_offset)
+        self._feed.furthest = self._checkpoints.base.id.cursor
+        self._retired = cluster.revision.retired | self._checkpoints.saved_features
+        self._conditions = Conditions(cluster, name, self._feed, self._sent_alerts)
+        if self._checkpoints.void:
+            self._sent_alerts.give_up("the slot length has changed", 0, None)
         self._links = Links(cluster, name)
-        self._status = Status(name)
-        epoch = max(epoch, *(checkpoint.epoch for checkpoint in self._checkpoints.ids))
+        self._status = Status(name, revision=cluster.revision.number)
+        history = history or History(cluster.name)
+        epoch = max(history.epoch(cluster), *(checkpoint.epoch for checkpoint in self._checkpoints.ids))
         self._links.begin(epoch + 1)  # skip what neighbours still send in the epoch that this node has left
-        self._roll_call = RollCall(cluster, name, epoch, nonce, lambda: self._checkpoints.ids, self._announce)
+        timeout = cluster.settings.node_timeout if switching else cluster.settings.start_timeout
+        self._roll_call = RollCall(cluster, name, epoch, nonce, self._progress, self._announce, history.orders, timeout)
         self._view: View | None = None  # the latest that this node has worked in
         self._epoch: Epoch | None = None
         self._steps: Steps | None = None
         self._awaited: Turn | Signal = Signal.IDLE
         self._backoff = 1
-        self._reported = ("", 0)
+        self._reported: tuple[object, ...] = ()
         self.progressed_at = self._feed.now = now
         self._roll_call.call(now, now)
 
@@ -77,8 +99,17 @@ class Node:
         status.slot, status.lag, status.open_incidents = feed.cursor, feed.backlog, len(self._sent_alerts)
         status.late_records, status.filled_values = feed.late_records, feed.filled_values
         status.link_messages, status.link_bytes = self._links.messages_sent, self._links.bytes_sent
-        learnt = any(checkpoint.epoch for checkpoint in self._checkpoints.ids)
+        learnt = self._checkpoints.base.document is not None
         status.warm_up = 1.0 if learnt else min(feed.slots_taken / self._cluster.settings.train, 1.0)
+        status.time, status.blind = feed.last_time, self._conditions.blind
+        age = feed.now - feed.reports.latest_at
+        status.last_report_seconds = round(age, 1) if math.isfinite(age) else None
+        status.clock_offset_seconds = feed.reports.offset_seconds
+        status.silences = tuple(
+            {"node": one.node, "until_slot": one.stop, "until": one.until}
+            for one in self._sent_alerts.silences.entries
+            if one.stop > max(self._conditions.slot_by_now, feed.furthest)
+        )
         return status
 
     def status_record(self) -> Outgoing:
@@ -90,16 +121,23 @@ class Node:
         """The feature topic is known to reach this far, so what is not here yet is unread rather than missing."""
         self._feed.log_end = offset
 
+    def begin_at(self, offset: int) -> None:
+        """The feature topic holds nothing before this offset. Call it before the first record."""
+        newest = self._checkpoints.base
+        if offset > newest.offset and newest.id.epoch and not newest.id.finished:
+            self._conditions.note_expired(newest.id.cursor)
+        self._feed.next_offset = self.first_offset = max(self.first_offset, offset)
+
     def receive(self, record: Record, now: float) -> list[Outgoing]:
         """Raises BadRecord if the record is skipped."""
+        if self.superseded:
+            return []
         self._feed.now = now
         try:
             if record.topic == self.feature_topic:
-                self._feed.next_offset = max(self._feed.next_offset, record.offset + 1)
-                item = features.decode(record.value, self.name, self._columns, self._cluster.settings.slot)
-                self._feed.add(item, record.offset)
+                self._receive_features(record)
             elif record.topic == self._cluster.topics.members:
-                self._roll_call.receive(members.decode(record.key, record.value), now, self._all_alive_at())
+                self._receive_members(record, now)
             else:
                 self._links.receive(record)
         except BadRecord:
@@ -107,10 +145,33 @@ class Node:
             raise
         return self._advance(now)
 
+    def _receive_features(self, record: Record) -> None:
+        feed, former_slot = self._feed, self._cluster.revision.former_slot
+        feed.next_offset = max(feed.next_offset, record.offset + 1)
+        item = features.decode(record.value, self.name, self._columns, self._cluster.settings.slot, self._retired)
+        if isinstance(item, Run):
+            if former_slot and item.first and abs(item.first - item.times[0] / former_slot) < 1:
+                raise BadRecord(f"its collector still counts slots of {former_slot:g} s: give it the new configuration")
+            if feed.reports.latest_at == -math.inf:
+                self._conditions.note_first_slot(item.first)
+        feed.add(item, record.offset)
+
+    def _receive_members(self, record: Record, now: float) -> None:
+        if record.key == orders.APPLIED:
+            if self.name not in orders.decode_configuration(record, self._cluster.name).owners:
+                self._sent_alerts.give_up("this node has been retired", self._feed.cursor, self._feed.last_time)
+            self.superseded, self._roll_call.view = True, None
+        elif orders.is_order(record):
+            self._roll_call.receive_order(record.key, orders.decode_order(record), now, self._all_alive_at())
+        elif record.key != orders.STARTED:
+            self._roll_call.receive(members.decode(record.key, record.value), now, self._all_alive_at())
+
     def tick(self, now: float) -> list[Outgoing]:
+        if self.superseded:
+            return []
         self._feed.now = now
         self._roll_call.tick(now)
-        stalled = now - self.progressed_at >= self._backoff * self._cluster.settings.node_timeout / 4
+        stalled = now - self.progressed_at >= self._backoff * self._cluster.settings.node_timeout / 2
         in_round = self._steps is not None and isinstance(self._awaited, Turn)
         if stalled and (in_round or (self._status.waiting_for and self._roll_call.view)):
             self._roll_call.call(now, self._all_alive_at())
@@ -128,8 +189,9 @@ class Node:
             pass
         if self._roll_call.view is None:
             self._steps, self._status.state = None, "waiting"
-        if self._reported != (self._status.state, self._status.epoch):
-            self._reported = (self._status.state, self._status.epoch)
+        status = self._status
+        if self._reported != (news := (status.state, status.epoch, status.orders, len(self._sent_alerts))):
+            self._reported = news
             self._outbox.append(self.status_record())
         outgoing = self._outbox.copy()
         self._outbox.clear()
@@ -155,6 +217,7 @@ class Node:
             self._feed,
             self._checkpoints,
             self._sent_alerts,
+            self._conditions,
             self._status,
             self._outbox.extend,
         )
@@ -183,9 +246,13 @@ class Node:
             self._outbox += self._links.send(self._awaited.payload, self._awaited.to)
         return isinstance(self._awaited, Turn)
 
-    def _announce(self, message: members.Present | members.Close) -> None:
-        """Send it as a barrier, because other nodes rely on the checkpoints that a Present lists being stored."""
-        self._outbox.append(Outgoing(self._cluster.topics.members, members.encode(message), self.name.encode(), True))
+    def _progress(self) -> tuple[tuple[members.CheckpointId, ...], int]:
+        return self._checkpoints.ids, self._feed.furthest
+
+    def _announce(self, message: members.Message) -> None:
+        """A Present is a barrier, because other nodes rely on the checkpoints that it lists being stored."""
+        topic, busy = self._cluster.topics.members, isinstance(message, members.Busy)
+        self._outbox.append(Outgoing(topic, members.encode(message), self.name.encode(), barrier=not busy, urgent=busy))
 
 
 def _other_releases(view: View) -> str | None:

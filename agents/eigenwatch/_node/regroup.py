@@ -1,4 +1,4 @@
-"""Going on with other members than those who saved the checkpoint.
+"""Going on with other members than those who saved the checkpoint, or under another configuration.
 
 The components belong to one set of features, so they are fitted again. Nothing has to be trained anew: every node
 still has its own values for the baseline's slots, or finds them in its feature topic. One holder of the checkpoint
@@ -26,21 +26,29 @@ from eigenwatch._state.documents import pack, unpack
 from eigenwatch._subspace.angles import Separation
 from eigenwatch._subspace.exchange import Exchange
 from eigenwatch._values.arrays import Integers
+from eigenwatch._values.orders import Standing
 from eigenwatch._values.slots import Batch
+
+
+def share_standing(own: Standing, *, learnt: bool, sender: bool) -> Job[tuple[Standing, bool]]:
+    """The sender's standing orders, and whether its checkpoint has a baseline."""
+    sent = yield from job_of(_broadcast({"standing": schema.STANDING.dump(own), "learnt": learnt} if sender else None))
+    return schema.STANDING.load(sent["standing"]), sent["learnt"]
 
 
 def regroup(
     monitor: Monitor, feed: Feed, own: MonitorState | None, firing: Container[str], *, holder: bool, sender: bool
 ) -> Job[MonitorState]:
     """`own` is from the chosen checkpoint if this node is a `holder`, and otherwise from its own newest."""
+    settings = monitor.detector.settings
     if not holder:
-        settings = monitor.detector.settings
         feed.keep_from(feed.cursor - 2 * settings.train - history_length(settings))  # enough to rebuild most baselines
     summary = yield from job_of(_broadcast(_summary(own) if sender and own else None))
     if not holder:
         yield from feed.catch_up()
     sources = [*own.baseline.former, own.baseline.whole(), own.history] if own else []
     baseline, history, *former = (_find(np.cumsum(steps), sources, feed) for steps in summary["slots"])
+    baseline = baseline[-max(settings.train, monitor.detector.least_baseline) :]
     if own is not None:
         # If the collector was away too, fill its gap from the old baseline, so that each feature keeps its scale.
         baseline = own.baseline.patched(baseline)
@@ -92,7 +100,7 @@ def _without_values(incidents: SlotIncidents, features: int) -> SlotIncidents:
     """As a node with this many features has them, if it had no part in any anomaly."""
 
     def blank(episode: Episode) -> Episode:
-        return Episode(episode.start, episode.last, episode.slots, *np.zeros((3, features)))
+        return replace(episode, total=np.zeros(features), lowest=np.zeros(features), highest=np.zeros(features))
 
     if anomaly := incidents.open:
         expected = anomaly.expected and replace(anomaly.expected, bounds=np.zeros((2, features)))

@@ -7,13 +7,18 @@
    is known to work, so a node that hears nothing repeats its Present, and discounts the time that this takes.
 4. Those that answered before the end are the epoch's view. A node that finds itself left out begins again at 1.
 5. So does a node that reads a Present from outside its view, since the sender may not know that its epoch is past.
+6. So does a node that reads an operator's order. A view holds the orders that came before its roll call ended.
+
+A Present waits until the node's earlier records are stored. Meanwhile the node says Busy, so that one slow broker
+does not have it left out.
 """
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from eigenwatch._config.cluster import Cluster
-from eigenwatch._wire.members import CheckpointId, Close, Present
+from eigenwatch._values.orders import Order
+from eigenwatch._wire.members import Busy, CheckpointId, Close, Message, Present
 from eigenwatch._wire.records import BadRecord
 from eigenwatch.errors import RunError
 
@@ -22,6 +27,7 @@ from eigenwatch.errors import RunError
 class View:
     epoch: int
     present: Mapping[str, Present]
+    orders: tuple[Order, ...]
 
     def includes(self, node: str, incarnation: int) -> bool:
         return node in self.present and self.present[node].incarnation == incarnation
@@ -34,13 +40,19 @@ class RollCall:
         name: str,
         epoch: int,
         nonce: int,
-        checkpoints: Callable[[], tuple[CheckpointId, ...]],
-        send: Callable[[Present | Close], None],
+        progress: Callable[[], tuple[tuple[CheckpointId, ...], int]],
+        send: Callable[[Message], None],
+        orders: Mapping[bytes | None, Order],
+        first_timeout: float,
     ) -> None:
+        """`progress` gives the node's checkpoints, and the furthest slot that it has judged to."""
         self.view: View | None = None  # None while a roll call is asked for or under way
         self._cluster = cluster
         self._name = name
-        self._checkpoints = checkpoints
+        self._progress = progress
+        self._orders = dict(orders)
+        self._timeout = first_timeout
+        self._busy_at = 0.0
         self._send = send
         self._incarnation = (epoch << 20) + nonce % (1 << 20)
         self._epoch = epoch  # the latest that the topic has shown
@@ -55,12 +67,23 @@ class RollCall:
         """`all_alive_at` is the latest moment at which every node of the view may still have been working."""
         self._answer(self._epoch + 1, now, all_alive_at)
 
-    def receive(self, message: Present | Close, now: float, all_alive_at: float) -> None:
+    def receive_order(self, key: bytes | None, order: Order, now: float, all_alive_at: float) -> None:
+        self._orders[key] = order
+        if self.view is not None:
+            self.call(now, all_alive_at)
+
+    def receive(self, message: Message, now: float, all_alive_at: float) -> None:
+        if message.fingerprint != self._cluster.fingerprint and self._cluster.revision.number:
+            return  # its sender has yet to read the configuration that was applied
         if message.node not in self._cluster.owners:
             raise BadRecord(f"the cluster has no node {message.node!r:.80}")
         if message.fingerprint != self._cluster.fingerprint:
             raise BadRecord(f"node {message.node} runs with another configuration")
         self._heard_at = now
+        if isinstance(message, Busy):
+            if self._silent_since is not None and message.node in self._silent_since:
+                self._silent_since[message.node] = now
+            return
         if isinstance(message, Close):
             if message.epoch == self._epoch and self._present is not None:
                 self._close(self._present, now)
@@ -77,10 +100,16 @@ class RollCall:
             self._silent_since[message.node] = now
 
     def tick(self, now: float) -> None:
-        if self._present is None or self._earliest_close is None or self._unheard_since is not None:
+        settings = self._cluster.settings
+        timeout = settings.node_timeout
+        if (since := self._unheard_since) is not None:
+            if max(since, self._busy_at) + timeout / 5 <= now < since + settings.start_timeout:
+                self._busy_at = now
+                self._send(Busy(self._answered, self._name, self._cluster.fingerprint))
             return
-        timeout = self._cluster.settings.node_timeout
-        due = max([self._earliest_close, *(since + timeout for since in (self._silent_since or {}).values())])
+        if self._present is None or self._earliest_close is None:
+            return
+        due = max([self._earliest_close, *(since + self._timeout for since in (self._silent_since or {}).values())])
         # Any record shows that the broker works, so the first node repeats sooner and the rest need not repeat.
         repeat_after = timeout / (16 if next(iter(self._present)) == self._name else 8)
         if self._heard_at >= due:
@@ -101,8 +130,8 @@ class RollCall:
     def _say_present(self, now: float) -> None:
         if self._unheard_since is None:
             self._unheard_since = now
-        fingerprint = self._cluster.fingerprint
-        self._send(Present(self._answered, self._name, fingerprint, self._incarnation, self._checkpoints()))
+        fingerprint, (checkpoints, slot) = self._cluster.fingerprint, self._progress()
+        self._send(Present(self._answered, self._name, fingerprint, self._incarnation, checkpoints, slot=slot))
 
     def _open(self, epoch: int, now: float, all_alive_at: float) -> None:
         self._answer(epoch, now, all_alive_at)
@@ -126,7 +155,8 @@ class RollCall:
             self._close(present, now)
 
     def _close(self, present: dict[str, Present], now: float) -> None:
-        self.view = View(self._epoch, present)
+        self.view = View(self._epoch, present, tuple(sorted(self._orders.values(), key=lambda order: order.number)))
+        self._timeout = self._cluster.settings.node_timeout
         self._present = self._silent_since = self._earliest_close = self._unheard_since = None
         if not self.view.includes(self._name, self._incarnation) or self._answered > self._epoch:
             self.call(now, now)

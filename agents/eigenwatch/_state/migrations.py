@@ -78,7 +78,24 @@ def _untagged(item: Any) -> Any:
     return {key: _untagged(part) for key, part in item["fields" if "class" in item else "dict"].items()}
 
 
-_MIGRATIONS: list[Callable[[str, Any], Any]] = [_to_version_2]
+def _to_version_3(kind: str, document: Any) -> Any:
+    """Nothing has been silenced or accepted."""
+    if kind == "open-alerts":
+        return document | {"alerts": [alert | {"silenced": False} for alert in document["alerts"]]}
+    monitor = document["monitor"]
+    anomaly, episodes = monitor["incidents"]["open"], monitor["incidents"]["episodes"]
+    for episode in [*episodes, *([anomaly["episode"]] if anomaly else [])]:
+        episode["accepted"] = False
+    for incident in filter(
+        None, [anomaly and anomaly["incident"], monitor["windows"]["open"], monitor["missing"]["open"]]
+    ):
+        for part in (incident, *incident["worst"]):
+            part["silenced"] = False
+    monitor["missing"] |= {"level": 2**31, "trend": 0}  # unknown, so it is found from above
+    return document | {"revision": 0, "standing": {"done": 0, "changed_at": None, "silences": []}}
+
+
+_MIGRATIONS: list[Callable[[str, Any], Any]] = [_to_version_2, _to_version_3]
 
 VERSION = 1 + len(_MIGRATIONS)
 

@@ -23,6 +23,7 @@ from eigenwatch._monitor.triggers import Allowance, Triggers
 from eigenwatch._monitor.windows import Windows
 from eigenwatch._subspace.angles import Separation
 from eigenwatch._values.events import Alert, FeatureShare, MovedComponent
+from eigenwatch._values.orders import Silence, Standing
 from eigenwatch._values.slots import Batch
 
 
@@ -57,11 +58,13 @@ ALERT = _struct(
     severity=_PLAIN,
     outcome=_PLAIN,
     evidence=_PLAIN,
+    silenced=_PLAIN,
     features=_many(_struct(FeatureShare, "name share observed expected average")),
     components=_many(_struct(MovedComponent, "component now")),
     missing_nodes=_many(_PLAIN),
 )
-_INCIDENT = _struct(Incident, "start last severity detail", worst=_many(ALERT, list))
+STANDING = _struct(Standing, "done changed_at", silences=_many(_struct(Silence, "node start stop until")))
+_INCIDENT = _struct(Incident, "start last severity detail silenced", worst=_many(ALERT, list))
 _BATCH = _struct(Batch, "slots times values")
 _MODEL = _struct(
     Model,
@@ -70,7 +73,7 @@ _MODEL = _struct(
     structure=_struct(StructureTest, "variances slots limits dimensions"),
 )
 _ALLOWANCE = _struct(Allowance, "incidents")
-_EPISODE = _struct(Episode, "start last slots total lowest highest")
+_EPISODE = _struct(Episode, "start last slots total lowest highest accepted")
 INCIDENTS = _struct(
     SlotIncidents,
     "latest",
@@ -100,7 +103,7 @@ MONITOR = _struct(
         allowance=_ALLOWANCE,
     ),
     history=_BATCH,
-    missing=_struct(MissingData, "next_slot", open=_INCIDENT),
+    missing=_struct(MissingData, "next_slot level trend", open=_INCIDENT),
     joining=_struct(Joining, "features", slots=_BATCH),
     separation=_struct(Separation, "esd theta_max", angles=_many(_PLAIN)),
 )

@@ -1,6 +1,6 @@
 """The feature record: one node's values for one slot or a run of them, or the mark of a trace's end."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,8 +24,10 @@ def encode_end(node: str, stop: int) -> bytes:
     return dump({"schema": 1, "node": node, "slot": stop, "end": True})
 
 
-def decode(value: bytes, node: str, columns: dict[str, int], slot_length: float | None) -> Run | End:
-    """`columns` gives the place of each feature that the node owns."""
+def decode(
+    value: bytes, node: str, columns: dict[str, int], slot_length: float | None, retired: Container[str] = ()
+) -> Run | End:
+    """`columns` gives the place of each feature that the node owns. `retired` ones are passed over."""
     record = load(value)
     if record.get("node", node) != node:
         raise BadRecord(f"it is for node {record['node']!r:.80}")
@@ -37,7 +39,8 @@ def decode(value: bytes, node: str, columns: dict[str, int], slot_length: float 
     if not isinstance(given, dict) or not given:
         raise BadRecord("its values are not an object of features")
     for name in given.keys() - columns.keys():
-        raise BadRecord(f"this node does not own feature {name!r:.80}")
+        if name not in retired:
+            raise BadRecord(f"this node does not own feature {name!r:.80}")
     series = {name: _numbers(numbers, f"feature {name!r}") for name, numbers in given.items()}
     lengths = {len(numbers) for numbers in series.values()}
     if len(lengths) > 1 or 0 in lengths:
@@ -47,7 +50,8 @@ def decode(value: bytes, node: str, columns: dict[str, int], slot_length: float 
         raise BadRecord("it stands for more than a million values")
     values = np.full((count, len(columns)), np.nan)
     for name, numbers in series.items():
-        values[:, columns[name]] = numbers
+        if name in columns:
+            values[:, columns[name]] = numbers
     findings = decode_findings(record.get("findings"), record["slot"], count)
     return Run(record["slot"], usable(values), _times(record.get("time"), count, slot_length), findings)
 

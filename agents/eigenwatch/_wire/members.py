@@ -1,4 +1,4 @@
-"""The two records of a roll call, on the one topic that gives all nodes the same order."""
+"""The records of a roll call, on the one topic that gives all nodes the same order."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ T = TypeVar("T", bound=Hashable)
 
 # Raise this whenever nodes would put different things into a sum. Nodes that differ in it wait for each other, so every
 # release must be able to read every other's roll call.
-PROTOCOL = 2
+PROTOCOL = 3
 
 _LAST_EPOCH = 2**31
 
@@ -21,7 +21,7 @@ class CheckpointId(NamedTuple):
 
     cursor: int
     epoch: int  # 0 stands for the start, before anything was learnt
-    members: int  # a bit for each node that took part, in the order of their names
+    members: int  # a bit for each node that took part, in the order of their names; 0 if the nodes have changed
     finished: bool = False
 
 
@@ -33,6 +33,7 @@ class Present:
     incarnation: int  # larger for each later start of the node
     checkpoints: tuple[CheckpointId, ...]
     protocol: int = PROTOCOL
+    slot: int = 0  # the furthest that it has judged to
 
 
 @dataclass(frozen=True)
@@ -42,17 +43,31 @@ class Close:
     fingerprint: str
 
 
-def encode(message: Present | Close) -> bytes:
-    record = {"schema": 1, "type": "close", "epoch": message.epoch, "node": message.node}
+@dataclass(frozen=True)
+class Busy:
+    """Its Present is waiting for other records to be stored."""
+
+    epoch: int
+    node: str
+    fingerprint: str
+
+
+Message = Present | Close | Busy
+
+
+def encode(message: Message) -> bytes:
+    kind = "busy" if isinstance(message, Busy) else "close"
+    record = {"schema": 1, "type": kind, "epoch": message.epoch, "node": message.node}
     record["fingerprint"] = message.fingerprint
     if isinstance(message, Present):
         record |= {"type": "present", "incarnation": message.incarnation, "protocol": message.protocol}
+        record["slot"] = message.slot
         record["checkpoints"] = [[c.cursor, c.epoch, f"{c.members:x}", c.finished] for c in message.checkpoints]
     return dump(record)
 
 
 @lru_cache(maxsize=16)  # all nodes of a worker get the same record, so decode it once
-def decode(key: bytes | None, value: bytes) -> Present | Close:
+def decode(key: bytes | None, value: bytes) -> Message:
     record = load(value)
     epoch, node, fingerprint = (record.get(name) for name in ("epoch", "node", "fingerprint"))
     if not (isinstance(epoch, int) and 0 < epoch < _LAST_EPOCH and isinstance(fingerprint, str)):
@@ -61,16 +76,18 @@ def decode(key: bytes | None, value: bytes) -> Present | Close:
         raise BadRecord("its key is not its sender")
     if record.get("type") == "close":
         return Close(epoch, node, fingerprint)
+    if record.get("type") == "busy":
+        return Busy(epoch, node, fingerprint)
     try:
         checkpoints = tuple(CheckpointId(c, e, int(m, 16), f) for c, e, m, f in record["checkpoints"])
-        incarnation, protocol = record["incarnation"], record.get("protocol", 1)
-        numbers = [incarnation, protocol, *(n for c in checkpoints for n in (abs(c.cursor), c.epoch))]
+        incarnation, protocol, slot = record["incarnation"], record.get("protocol", 1), record.get("slot", 0)
+        numbers = [incarnation, protocol, abs(slot), *(n for c in checkpoints for n in (abs(c.cursor), c.epoch))]
         sound = all(map(is_count, numbers)) and all(isinstance(c.finished, bool) for c in checkpoints)
         if record["type"] == "present" and 0 < len(checkpoints) <= 2 and sound:
-            return Present(epoch, node, _one_copy(fingerprint), incarnation, _one_copy(checkpoints), protocol)
+            return Present(epoch, node, _one_copy(fingerprint), incarnation, _one_copy(checkpoints), protocol, slot)
     except (KeyError, TypeError, ValueError):
         pass
-    raise BadRecord("it is neither a whole `present` nor a `close`")
+    raise BadRecord("it is no whole record of a roll call")
 
 
 def _one_copy(value: T) -> T:

@@ -27,6 +27,7 @@ class Outgoing:
     value: bytes
     key: bytes | None = None
     barrier: bool = False  # sent only when all before it is safely stored, and stored before anything after it
+    urgent: bool = False  # it may overtake all others, barriers too
 
 
 def dump(document: dict[str, Any]) -> bytes:

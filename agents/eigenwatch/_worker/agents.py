@@ -6,6 +6,7 @@ import tempfile
 import time
 from collections.abc import AsyncIterator, Awaitable, Iterable, Sequence
 from contextlib import asynccontextmanager
+from dataclasses import replace
 from typing import Any, Protocol
 
 import faust
@@ -66,6 +67,7 @@ class _NodeAgent:
         self._failure = failure
         self._status_at = time.monotonic()
         self._outbox: asyncio.Queue[list[Outgoing]] = asyncio.Queue()
+        self._urgent: asyncio.Queue[Outgoing] = asyncio.Queue()
 
     async def consume(self, stream: StreamT[Record]) -> None:
         try:
@@ -89,9 +91,24 @@ class _NodeAgent:
             self._post([self.node.status_record()])
 
     def _post(self, records: list[Outgoing]) -> None:
+        if any(record.urgent for record in records):
+            for record in records:
+                if record.urgent:
+                    self._urgent.put_nowait(record)
+            records = [record for record in records if not record.urgent]
         if records:
             self._outbox.put_nowait(records)
         self._bus.pause_or_resume(self.node)
+
+    async def deliver_urgent(self) -> None:
+        while True:
+            if (stored := await self._bus.send(await self._urgent.get())) is not None:
+                await stored
+
+    async def drain(self) -> None:
+        """Wait until all that the node has said is stored."""
+        self._post([replace(self.node.status_record(), barrier=True)])
+        await self._outbox.join()
 
     async def deliver(self) -> None:
         """Send the node's records in order. Wait for storage before and after each barrier."""
@@ -108,22 +125,28 @@ class _NodeAgent:
                 unstored[record.topic] = asyncio.ensure_future(stored)
                 if record.barrier:
                     await stored
+            self._outbox.task_done()
 
 
 @asynccontextmanager
 async def hosting(nodes: Sequence[Node], bus: Bus) -> AsyncIterator[asyncio.Future[None]]:
-    """Run the nodes' agents while the block lasts. Gives a future that fails if the worker does."""
+    """Run the nodes' agents while the block lasts.
+
+    Gives a future that fails if the worker does, and is done once a new configuration has superseded the nodes.
+    """
     failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
     skips = SkipLog()
     agents = [_NodeAgent(node, bus, skips, failure) for node in nodes]
     # Faust insists on a folder for tables, of which there are none.
     with tempfile.TemporaryDirectory(prefix="eigenwatch-") as folder:
-        app = _App("eigenwatch", datadir=folder, web_enabled=False, loop=asyncio.get_running_loop())
+        # With no `env`, variables of other programs, such as BROKER_URL, would override its settings.
+        app = _App("eigenwatch", datadir=folder, web_enabled=False, env={}, loop=asyncio.get_running_loop())
         for agent in agents:
             app.agent(bus.channel(app, agent.node), name=agent.node.name)(agent.consume)
         app.flow_control.resume()
         await app.start()
-    loops = [bus.pump(app), _tick(agents), *(agent.deliver() for agent in agents)]
+    loops = [bus.pump(app), _tick(agents, failure)]
+    loops += [loop for agent in agents for loop in (agent.deliver(), agent.deliver_urgent())]
     tasks = [asyncio.ensure_future(loop) for loop in loops]
 
     def report(task: asyncio.Future[None]) -> None:
@@ -141,13 +164,16 @@ async def hosting(nodes: Sequence[Node], bus: Bus) -> AsyncIterator[asyncio.Futu
         await app.stop()
 
 
-async def _tick(agents: Sequence[_NodeAgent]) -> None:
+async def _tick(agents: Sequence[_NodeAgent], end: asyncio.Future[None]) -> None:
     shown: set[str] = set()
-    while True:
+    while not all(agent.node.superseded for agent in agents):
         for agent in agents:
             agent.tick()
         _log_changes(agents, shown)
         await asyncio.sleep(_TICK)
+    await asyncio.gather(*(agent.drain() for agent in agents))
+    if not end.done():
+        end.set_result(None)
 
 
 def _log_changes(agents: Sequence[_NodeAgent], shown: set[str]) -> None:

@@ -7,6 +7,7 @@ import re
 import time
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
+from dataclasses import dataclass
 
 from aiohttp import web
 
@@ -28,24 +29,36 @@ def parse_address(text: str, flag: str = "--http") -> tuple[str, int]:
     return match[1] or match[2] or "127.0.0.1", int(match[3])
 
 
+@dataclass
+class Hosted:
+    """What a worker runs at the moment."""
+
+    cluster: Cluster
+    nodes: Sequence[Node] = ()
+
+
 class Health:
     """Liveness is progress, not an open socket. Even an idle cluster ends a round every heartbeat."""
 
-    def __init__(self, nodes: Sequence[Node], timeout_seconds: float) -> None:
-        self._nodes = nodes
-        self._timeout_seconds = timeout_seconds
+    def __init__(self, hosted: Hosted) -> None:
+        self._hosted = hosted
         self._marks: dict[str, tuple[tuple[int, int], float]] = {}
 
     def stuck(self, now: float) -> list[str]:
-        for status in (node.status for node in self._nodes):
+        earlier, self._marks = self._marks, {}
+        for status in (node.status for node in self._hosted.nodes):
             mark = (status.epoch, status.rounds)
-            if status.state == "finished" or status.node not in self._marks or self._marks[status.node][0] != mark:
-                self._marks[status.node] = (mark, now)
-        return [node for node, (_, since) in self._marks.items() if now - since > self._timeout_seconds]
+            unmoved = status.state != "finished" and status.node in earlier and earlier[status.node][0] == mark
+            self._marks[status.node] = earlier[status.node] if unmoved else (mark, now)
+        # Waiting out a silent node takes a little over one timeout, and is no fault of this worker.
+        settings = self._hosted.cluster.settings
+        longest = 2 * max(settings.node_timeout, settings.start_timeout)
+        return [node for node, (_, since) in self._marks.items() if now - since > longest]
 
     def waiting(self) -> list[str]:
         """Nodes that wait for another release count as ready, or a rolling update would stop at its first worker."""
-        return [node.name for node in self._nodes if node.status.state == "waiting" and not node.status.waiting_for]
+        statuses = (node.status for node in self._hosted.nodes)
+        return [status.node for status in statuses if status.state == "waiting" and not status.waiting_for]
 
     async def watch(self) -> None:
         while True:
@@ -54,16 +67,15 @@ class Health:
 
 
 @asynccontextmanager
-async def serving(cluster: Cluster, nodes: Sequence[Node], address: tuple[str, int] | None) -> AsyncIterator[None]:
+async def serving(hosted: Hosted, address: tuple[str, int] | None) -> AsyncIterator[None]:
     """With no address it takes the usual one, or a free port where another worker has that."""
-    # Waiting out a silent node takes a little over one timeout, and is no fault of this worker.
-    health = Health(nodes, timeout_seconds=2 * cluster.settings.node_timeout)
+    health = Health(hosted)
     watcher = asyncio.ensure_future(health.watch())
     try:
         async with endpoints(
             lambda: _fault("no progress", health.stuck(time.monotonic())),
             lambda: _fault("waiting for a roll call to end", health.waiting()),
-            lambda: exposition(cluster, [node.status for node in nodes]),
+            lambda: exposition(hosted.cluster, [node.status for node in hosted.nodes]),
             address,
         ):
             yield

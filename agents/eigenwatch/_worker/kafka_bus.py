@@ -34,8 +34,11 @@ class KafkaBus:
         self._readers = {place.topic: consumer for consumer in consumers for place in consumer.assignment()}
         self._producer = producer
         self._adjusted: dict[str, tuple[bool, int]] = {}
+        self._passed_on: dict[str, int] = {}  # by feature topic: one past the last record that went to its node
+        self._log_ends: dict[str, int] = {}
 
     def channel(self, app: faust.App, node: Node) -> ChannelT[Any]:
+        self._passed_on[node.feature_topic] = node.first_offset
         return app.topic(*node.topics, schema=_WholeRecord(), acks=False)
 
     async def pump(self, app: faust.App) -> None:
@@ -48,6 +51,7 @@ class KafkaBus:
                 pump.cancel()
 
     async def _pump(self, app: faust.App, consumer: AIOKafkaConsumer) -> None:
+        features = [place for place in consumer.assignment() if place.topic in self._passed_on]
         while True:
             for partition, records in (await consumer.getmany(timeout_ms=1000)).items():
                 place = TP(*partition)
@@ -57,12 +61,24 @@ class KafkaBus:
                         record.key, record.value, None, tp=place, generation_id=app.consumer_generation_id,
                     )  # fmt: skip
                     await app.topics.on_message(message)
+                if records and partition.topic in self._passed_on:
+                    self._passed_on[partition.topic] = records[-1].offset + 1
+            for partition in features:
+                await self._find_log_end(consumer, partition)
+
+    async def _find_log_end(self, consumer: AIOKafkaConsumer, place: TopicPartition) -> None:
+        """Commit markers and aborted records take up offsets, but never reach the node. It must not await them."""
+        if (end := consumer.last_stable_offset(place)) is not None:
+            passed_on = self._passed_on[place.topic]
+            self._log_ends[place.topic] = (
+                passed_on if end <= passed_on or await consumer.position(place) >= end else end
+            )
 
     async def send(self, record: Outgoing) -> Awaitable[object]:
         return await send(self._producer, record)
 
     def report_log_end(self, node: Node) -> None:
-        if (end := self._readers[node.feature_topic].highwater(TopicPartition(node.feature_topic, 0))) is not None:
+        if (end := self._log_ends.get(node.feature_topic)) is not None:
             node.expect(end)
 
     def pause_or_resume(self, node: Node) -> None:

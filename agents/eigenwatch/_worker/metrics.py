@@ -27,6 +27,10 @@ _GAUGES = {
     "cluster_nodes": ("cluster_nodes", "Nodes in the configuration."),
     "open_incidents": ("open_incidents", "Incidents that have fired and not resolved."),
     "epoch": ("epoch", "The number of the latest roll call that the node was in."),
+    "blind": ("blind", "1 while no collector sends new slots."),
+    "last_report_seconds": ("last_report_seconds", "Since the node's collector last sent new slots."),
+    "clock_offset_seconds": ("clock_offset_seconds", "How far the collector is ahead of the others, while it is off."),
+    "silenced": ("silenced", "1 during a silence of this node or of all."),
 }
 _COUNTERS = {
     "rounds": "All-reduces finished.",
@@ -62,6 +66,7 @@ class _Snapshot(Collector):
                 "slot_seconds": cluster.settings.slot,
                 "neighbours": len(cluster.neighbours[one.node]),
                 "cluster_nodes": len(cluster.nodes),
+                "silenced": any(silence["node"] in (None, one.node) for silence in one.silences),
             }
             for key, family in families.items():
                 if (value := values[key]) is not None:

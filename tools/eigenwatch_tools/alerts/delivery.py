@@ -34,10 +34,14 @@ async def deliver(
     group: str | None,
     from_start: bool,
     until_end: bool,
+    taken: Offsets,
 ) -> None:
+    """`taken` is left with how far all sinks have got, for a later call to go on from."""
     topics = [cluster.topics.alerts(node) for node in nodes]
     async with group_offsets(broker, topics, group) as offsets:
-        starts = await offsets.starts(from_start)
+        # A topic that is new since the last call is a new node's, which may have fired already.
+        starts = await offsets.starts(from_start or bool(taken))
+        starts |= {topic: taken[topic] for topic in topics if topic in taken}
         await offsets.save(starts)  # otherwise a restart before the first alert would skip what came meanwhile
         # Every reader meets the same bad records, so only the first logs them.
         readers = [_SinkReader(sink, starts, SkipLog() if sink is sinks[0] else None) for sink in sinks]
@@ -49,6 +53,7 @@ async def deliver(
         try:
             await tasks.unless_failing(asyncio.wait(runs), *runs, offsets.keep_saving(taken_by_all))
         finally:
+            taken |= taken_by_all()
             with suppress(TimeoutError):  # if the broker is down, the next run delivers the last records again
                 async with asyncio.timeout(_LAST_COMMIT_SECONDS):
                     await offsets.save(taken_by_all())

@@ -4,14 +4,15 @@ import math
 import os
 import re
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import click
 
-from eigenwatch._config.cluster import Cluster
+from eigenwatch._config.cluster import Cluster, Revision
 from eigenwatch._config.options import given_options, variable_of
-from eigenwatch._config.settings import SETTINGS
+from eigenwatch._config.settings import PINNED, SETTINGS
 from eigenwatch._kafka.clients import Broker
 from eigenwatch._kafka.security import SECURITY, secure
 from eigenwatch.errors import InputError
@@ -92,7 +93,9 @@ def chosen(flag: str | None, in_file: str | None, name: str) -> str | None:
 
 def configured(config: ConfigFile, flags: Mapping[str, Any]) -> tuple[Cluster, Broker]:
     """The cluster that a command works on, and its broker."""
-    return config.cluster(given_settings(flags, config)), broker_of(flags.get("broker"), config, flags)
+    revision = Revision(local={name: value for name, value in config.settings.items() if name not in PINNED})
+    cluster = replace(config.cluster(given_settings(flags, config)), revision=revision)
+    return cluster, broker_of(flags.get("broker"), config, flags)
 
 
 def broker_of(flag: str | None, config: ConfigFile | None, flags: Mapping[str, Any]) -> Broker:
@@ -124,16 +127,22 @@ def known_nodes(cluster: Cluster, names: Sequence[str]) -> tuple[str, ...]:
 
 def hosted_nodes(cluster: Cluster, shard: str | None, names: Sequence[str]) -> tuple[str, ...]:
     """A shard's nodes, those named, or all."""
-    if not shard:
+    if (place := parse_shard(shard, names)) is None:
         return known_nodes(cluster, names)
+    if place[0] >= len(cluster.nodes):
+        raise InputError(f"--shard {shard} would host nothing: the cluster has only {len(cluster.nodes)} nodes")
+    return cluster.nodes[place[0] :: place[1]]
+
+
+def parse_shard(shard: str | None, names: Sequence[str]) -> tuple[int, int] | None:
+    if not shard:
+        return None
     if names:
         raise InputError("give --shard or the names of nodes, not both")
     match = re.fullmatch(r"([0-9]{1,9})/([0-9]{1,9})", shard)
     if not match or int(match[1]) >= int(match[2]):
         raise InputError(f"--shard is {shard!r}, but it must be I/N with I from 0 to N - 1, such as 0/2")
-    if int(match[1]) >= len(cluster.nodes):
-        raise InputError(f"--shard {shard} would host nothing: the cluster has only {len(cluster.nodes)} nodes")
-    return cluster.nodes[int(match[1]) :: int(match[2])]
+    return int(match[1]), int(match[2])
 
 
 def read_trace(paths: Sequence[str], given: Mapping[str, Any], flags: Mapping[str, Any], notes: Note = note) -> Trace:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from eigenwatch._config.cluster import Cluster
+from eigenwatch._config.settings import START_TIMEOUT
 from eigenwatch.errors import InputError
 from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.cluster.planning import measure, plan_for_trace, require_longer
@@ -36,7 +37,8 @@ def set_up(
 ) -> tuple[Cluster, Trace, Trace | None]:
     """The cluster, the trace, and the known-good trace if one is named. Both come back unread."""
     flags = with_stored_reading(flags, config.reading if config else {})
-    given = options.given_settings(flags, config)
+    # No node of a run is meant to fail, so one that is slow is waited for as at a start.
+    given = {"node_timeout": START_TIMEOUT} | options.given_settings(flags, config)
     trace, known_good, given = (
         _read_sites(sites, given, flags) if sites else read_traces(traces, given, flags, keep_slot)
     )

@@ -6,10 +6,13 @@ from typing import Any
 
 import click
 
+from eigenwatch._config.cluster import Cluster
 from eigenwatch_tools import tasks
 from eigenwatch_tools.alerts.delivery import deliver
+from eigenwatch_tools.alerts.group import Offsets
 from eigenwatch_tools.alerts.sinks import SINK_OPTIONS, chosen_sinks
 from eigenwatch_tools.alerts.sinks.terminal import IncidentLines, JsonLines
+from eigenwatch_tools.changes.following import following
 from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.commands import _options as options
 from eigenwatch_tools.commands._flags import flags_for
@@ -38,8 +41,17 @@ def command(
     """Follow alerts: a line for each incident when it fires, and another when it resolves."""
     start_logging()
     cluster, broker = options.configured(config, flags)
-    nodes = options.known_nodes(cluster, named)
-    terminal = JsonLines() if as_json else IncidentLines(len(nodes))
-    sinks = [terminal, *chosen_sinks(cluster.name, flags, os.environ)]
+    options.known_nodes(cluster, named)
+    chosen_sinks(cluster.name, flags, os.environ)  # so that a wrong option is refused before Kafka is asked
+    taken: Offsets = {}
+
+    async def follow(current: Cluster) -> None:
+        nodes = tuple(dict.fromkeys(named)) or current.nodes
+        terminal = JsonLines() if as_json else IncidentLines(len(nodes))
+        sinks = [terminal, *chosen_sinks(cluster.name, flags, os.environ)]
+        await deliver(
+            current, broker, nodes, sinks, group=group, from_start=from_start, until_end=until_end, taken=taken
+        )
+
     with suppress(KeyboardInterrupt):
-        tasks.run(deliver(cluster, broker, nodes, sinks, group=group, from_start=from_start, until_end=until_end))
+        tasks.run(follow(cluster) if named else following(cluster, broker, follow))

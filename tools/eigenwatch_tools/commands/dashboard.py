@@ -10,6 +10,7 @@ from eigenwatch._config.cluster import Cluster
 from eigenwatch._kafka.clients import Broker
 from eigenwatch._worker.http import parse_address
 from eigenwatch_tools import tasks
+from eigenwatch_tools.changes.following import following
 from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.commands import _options as options
 from eigenwatch_tools.dashboard.live_view import LiveView
@@ -37,7 +38,7 @@ def command(config: ConfigFile, http: str, **flags: Any) -> None:
     host, port = parse_address(http)
     cluster, broker = options.configured(config, flags)
     with suppress(KeyboardInterrupt):
-        tasks.run(_serve(cluster, broker, host, port))
+        tasks.run(following(cluster, broker, lambda current: _serve(current, broker, host, port)))
 
 
 async def _serve(cluster: Cluster, broker: Broker, host: str, port: int) -> None:

@@ -1,13 +1,21 @@
 """`eigenwatch node`: a worker."""
 
 import logging
+import os
 from contextlib import suppress
 from typing import Any
 
 import click
 
+from eigenwatch._config.cluster import Cluster
+from eigenwatch._config.options import given_options
+from eigenwatch._config.settings import SETTINGS
+from eigenwatch._kafka.clients import Broker
+from eigenwatch._kafka.configuration import read_history
+from eigenwatch._worker.assignment import Assignment
 from eigenwatch._worker.http import parse_address
 from eigenwatch._worker.worker import serve
+from eigenwatch.errors import InputError
 from eigenwatch_tools import tasks
 from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.commands import _options as options
@@ -40,7 +48,24 @@ def command(
     """Host nodes until stopped: a shard, those named, or all."""
     start_logging(logging.INFO)
     cluster, broker = options.configured(config, flags)
-    hosted = options.hosted_nodes(cluster, shard, names + named)
+    names = tuple(dict.fromkeys(names + named))
+    with_variables = given_options(SETTINGS, flags, config.settings, os.environ)
+    variables = {name: value for name, value in with_variables.items() if name not in config.settings}
+    assignment = Assignment(
+        cluster, options.parse_shard(shard, names), names, given_options(SETTINGS, flags, {}, {}), variables
+    )
+    try:
+        options.hosted_nodes(cluster, shard, names)
+    except InputError:
+        # Its file is only a start: what counts is the configuration that has been applied, if there is one.
+        if not _has_been_applied(cluster, broker):
+            raise
     tune_process()
     with suppress(KeyboardInterrupt):
-        tasks.run(serve(cluster, broker, hosted, parse_address(http) if http else None))
+        tasks.run(serve(assignment, broker, parse_address(http) if http else None))
+
+
+def _has_been_applied(cluster: Cluster, broker: Broker) -> bool:
+    with suppress(InputError):
+        return tasks.run(read_history(cluster, broker)).applied is not None
+    return False

@@ -7,6 +7,7 @@ import click
 import orjson
 
 from eigenwatch_tools import tasks
+from eigenwatch_tools.changes.following import in_force
 from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.commands import _options as options
 from eigenwatch_tools.dashboard.statuses import read_statuses
@@ -21,5 +22,6 @@ from eigenwatch_tools.logs import show, start_logging
 def command(config: ConfigFile, as_json: bool, **flags: Any) -> None:
     """Show each node's state, lag and warm-up."""
     start_logging()
-    view = tasks.run(read_statuses(*options.configured(config, flags))).view(time.time())
+    cluster, broker = options.configured(config, flags)
+    view = tasks.run(read_statuses(tasks.run(in_force(cluster, broker)), broker)).view(time.time())
     show(orjson.dumps(view).decode() if as_json else status_table(view))

@@ -1,0 +1,1 @@
+"""Changing a running cluster: a new configuration, or an order."""
