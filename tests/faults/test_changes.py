@@ -43,7 +43,7 @@ def test_a_site_is_added_and_another_retired_while_the_rest_keep_their_baseline(
         assert "nodes added: new" in plan and "false_alarm_rate: 0.01 -> 0.001" in plan and "Kept: the baseline" in plan
         assert cluster.end_offset("members") == before
         learnt_by = cluster.end_offset("status")
-        assert "have switched, at slot" in say(cluster, "apply")
+        assert "have switched, at slot 300" in say(cluster, "apply")
         cluster.feed(data, 300, 700)
         cluster.wait_for_slot(699)
         wait_until(lambda: any(a["id"] == "residual-600/new/firing" for a in followed(cluster, follower)))

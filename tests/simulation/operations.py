@@ -109,7 +109,11 @@ def _collectors_stop(world, data, rng):
 
 def _fast_clock(world, data, rng):
     wrong, error = rng.choice(world.cluster.nodes), rng.choice([60, 100])
-    feed(world, data, run_length=2, flaws={wrong: Flaws(wrong_clock=range(70, 150), clock_error=error)})
+    stepped, early = (
+        Flaws(wrong_clock=range(70, 150), clock_error=error),
+        Flaws(late=range(SLOTS), late_by=-40 * SLOT),
+    )
+    feed(world, data, run_length=2, flaws={wrong: rng.choice([stepped, early])})
     world.run()
     for node in world.workers:
         named = checks.incidents(world, node, "degraded-clock")

@@ -84,6 +84,18 @@ def test_a_wrong_clock_is_named_with_its_offset_and_blinds_nobody_else(error):
     checks.require_caught(world, 200)
 
 
+@pytest.mark.parametrize("gap", [range(0), range(160, 190)])
+def test_a_collector_that_is_ahead_hurries_nobody_even_past_a_gap_of_the_others(gap):
+    world, ahead = default_world(), Flaws(late=range(401), late_by=-30)
+    feed(
+        world,
+        flooded(1, 400, 5, []),
+        run_length=5,
+        flaws={"n0": Flaws(silent=gap), "n1": ahead, "n2": Flaws(silent=gap)},
+    )
+    assert [slot for slot, (_, filled) in checks.scores(world.run()).items() if filled] == list(gap)
+
+
 def test_the_failure_of_a_second_collector_does_not_hide_in_that_of_the_first():
     world = default_world(nodes=5)
     flaws = {"n0": Flaws(silent=range(100, 240)), "n1": Flaws(silent=range(180, 240))}

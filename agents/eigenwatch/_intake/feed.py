@@ -185,6 +185,8 @@ class Feed:
         upcoming = self._upcoming()
         first = _NEVER if upcoming is None else max(upcoming.run.first, self.cursor)
         reach, began, cursor = self._reach(self._lookahead), self.now, self.cursor
+        if self._end is None:
+            reach = int(min(reach, self.reports.true_head))
         own = self._votes(has_slot=reach > cursor)
         total = yield Payload(
             sums=np.array(own, dtype=np.float64),
@@ -197,7 +199,7 @@ class Feed:
         self._move(cursor + len(sums))
         self._apply_votes(votes, *total.least.astype(int).tolist(), stuck=not len(sums))
         self.blind = votes.blind == self._members and not self.finished
-        if self._is_all_read() or self.full:
+        if self._is_all_read():
             others = cursor + votes.lead / votes.near if 2 * votes.near >= self._members else None
             self.reports.compare(others, self.now, near=bool(own.near))
         return self._taken(offer[: len(sums)]), sums
@@ -294,17 +296,21 @@ class Feed:
     def _offerable(self, most: int) -> int:
         """Where the slots end that this node has, or has given up on."""
         if self._any_reached:
-            certain = self._ended() or self._waited_at_gap()
-            for marks in (self._any_reached, self._most_reached) if certain else self._binding_marks():
+            others = self._any_reached[-1][1]
+            if self._ended():
+                self._overdue = max(self._overdue, others)
+            elif self._waited_at_gap() and (upcoming := self._upcoming()):
+                self._overdue = max(self._overdue, min(others, upcoming.run.first))
+            for marks in self._binding_marks():
                 # Count lateness only up to the last completed round: since then, this node may have been cut off.
-                while marks and (certain or self._is_late(marks[0][0], self._last_round_at)):
+                while marks and self._is_late(marks[0][0], self._last_round_at):
                     self._overdue = max(self._overdue, marks.popleft()[1])
         return max(self._reach(most), self._overdue, self.cursor)
 
     def _binding_marks(self, uncounted_seconds: float = 0.0) -> tuple[_Marks, ...]:
         """Only a majority can leave behind a collector that is on its way to the cursor."""
         behind = self.cursor - self.reports.head
-        on_its_way = 0 <= behind <= self._lookahead and not behind * self._slot_length > _CATCHING_UP_SECONDS
+        on_its_way = behind <= self._lookahead and not behind * self._slot_length > _CATCHING_UP_SECONDS
         if on_its_way and self._end is None and self.reports.is_live(uncounted_seconds):
             return (self._most_reached,)
         return self._any_reached, self._most_reached

@@ -43,6 +43,12 @@ class Reports:
         return max([repeated, *(pause for pause in self._pauses if pause <= self._settings.lateness)])
 
     @property
+    def true_head(self) -> float:
+        """Of a collector that is known to be ahead: the slots after this one are not yet due from the others."""
+        offset, slot = self.offset_seconds, self._settings.slot
+        return self.head - round(offset / slot) if offset and offset > 0 and slot else math.inf
+
+    @property
     def blind_after(self) -> float:
         least = max(_BLIND_SECONDS, _BLIND_SLOTS * (self._settings.slot or 0))
         return least if self.silent_seconds < least else max(least, 1.5 * self.interval)

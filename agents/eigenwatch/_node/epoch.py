@@ -140,10 +140,11 @@ class Epoch:
             self._sent_alerts.accept_all(slot, feed.last_time)
             feed.restart(slot, len(self.part), finished=False)
             return None
-        if state and (accepted := [order.subject or "" for order in orders if order.kind == "accept"]):
+        if state and any(order.kind != "silence" for order in orders):
             yield from self._monitor.run(state, lambda _: None, until=slot)
-            for name in accepted:
-                accept_incident(state, name, self._monitor.reporter)
+            for order in orders:
+                if order.kind == "accept":
+                    accept_incident(state, order.subject or "", self._monitor.reporter)
         return state
 
     def _stand_by(self, standing: Standing) -> None:

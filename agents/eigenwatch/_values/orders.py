@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Order:
-    kind: str  # silence, accept or retrain
+    kind: str  # silence, accept, retrain, or save: take a checkpoint, from which a new configuration will go on
     slot: int  # where the cluster stood when it was given: it takes effect no earlier
     subject: str | None = None  # the silenced node, or the accepted incident
     seconds: float = 0.0  # a silence's length

@@ -34,7 +34,7 @@ def decode_order(record: Record) -> Order:
     found = load(record.value)
     kind, slot, subject, seconds, until = map(found.get, ("kind", "slot", "subject", "seconds", "until"))
     if not (
-        kind in ("silence", "accept", "retrain")
+        kind in ("silence", "accept", "retrain", "save")
         and type(slot) is int
         and is_count(abs(slot))
         and isinstance(subject, str | None)

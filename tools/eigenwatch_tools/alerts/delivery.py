@@ -5,8 +5,10 @@ others go on. The group is given the offsets of the sink that is furthest behind
 """
 
 import asyncio
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
@@ -17,12 +19,21 @@ from eigenwatch._wire.records import BadRecord, Record
 from eigenwatch_tools import tasks
 from eigenwatch_tools.alerts.following import Progress, follow
 from eigenwatch_tools.alerts.group import Offsets, group_offsets
-from eigenwatch_tools.alerts.grouping import SeenIds
 from eigenwatch_tools.alerts.sinks._base import Sink
+from eigenwatch_tools.recent import Recent
 from eigenwatch_tools.records import Document, read_alert
 
 _AT_ONCE = 100  # records
 _LAST_COMMIT_SECONDS = 5.0
+_REMEMBERED_IDS = 200_000
+
+
+@dataclass
+class Delivered:
+    """How far one sink has got. A later delivery in this process goes on from there."""
+
+    taken: Offsets = field(default_factory=dict)  # up to which it has passed records on
+    first_copies: Recent[int] = field(default_factory=lambda: Recent(_REMEMBERED_IDS))  # each id's offset
 
 
 async def deliver(
@@ -34,26 +45,27 @@ async def deliver(
     group: str | None,
     from_start: bool,
     until_end: bool,
-    taken: Offsets,
+    delivered: defaultdict[int, Delivered],
 ) -> None:
-    """`taken` is left with how far all sinks have got, for a later call to go on from."""
+    """`delivered` has an entry for each sink's place."""
     topics = [cluster.topics.alerts(node) for node in nodes]
     async with group_offsets(broker, topics, group) as offsets:
         # A topic that is new since the last call is a new node's, which may have fired already.
-        starts = await offsets.starts(from_start or bool(taken))
-        starts |= {topic: taken[topic] for topic in topics if topic in taken}
-        await offsets.save(starts)  # otherwise a restart before the first alert would skip what came meanwhile
+        starts = await offsets.starts(from_start or bool(delivered))
         # Every reader meets the same bad records, so only the first logs them.
-        readers = [_SinkReader(sink, starts, SkipLog() if sink is sinks[0] else None) for sink in sinks]
+        readers = [
+            _SinkReader(sink, starts, None if place else SkipLog(), delivered[place])
+            for place, sink in enumerate(sinks)
+        ]
 
         def taken_by_all() -> Offsets:
             return {topic: min(reader.taken[topic] for reader in readers) for topic in topics}
 
+        await offsets.save(taken_by_all())  # otherwise a restart before the first alert would skip what came meanwhile
         runs = [asyncio.ensure_future(reader.run(cluster, broker, until_end)) for reader in readers]
         try:
             await tasks.unless_failing(asyncio.wait(runs), *runs, offsets.keep_saving(taken_by_all))
         finally:
-            taken |= taken_by_all()
             with suppress(TimeoutError):  # if the broker is down, the next run delivers the last records again
                 async with asyncio.timeout(_LAST_COMMIT_SECONDS):
                     await offsets.save(taken_by_all())
@@ -62,10 +74,10 @@ async def deliver(
 class _SinkReader:
     """Reads the alert topics for one sink. `taken` has the offsets up to which the sink has passed records on."""
 
-    def __init__(self, sink: Sink, starts: Offsets, skips: SkipLog | None) -> None:
-        self.taken = dict(starts)
-        self._read = dict(starts)
-        self._sink, self._skips, self._seen = sink, skips, SeenIds()
+    def __init__(self, sink: Sink, starts: Offsets, skips: SkipLog | None, delivered: Delivered) -> None:
+        self._read = {topic: delivered.taken.setdefault(topic, start) for topic, start in starts.items()}
+        self.taken, self._first_copies = delivered.taken, delivered.first_copies
+        self._sink, self._skips = sink, skips
 
     async def run(self, cluster: Cluster, broker: kafka.Broker, until_end: bool) -> None:
         topics = list(self._read)
@@ -110,7 +122,8 @@ class _SinkReader:
                 if self._skips:
                     self._skips.note(record, cause)
                 continue
-            if self._is_wanted(alert) and self._seen.is_new(alert):
+            # A node that restarts may send its latest alerts again.
+            if self._is_wanted(alert) and self._first_copies.setdefault(alert["id"], record.offset) == record.offset:
                 yield alert
 
     def _is_wanted(self, alert: Document) -> bool:
@@ -118,4 +131,4 @@ class _SinkReader:
 
     def _advance_taken(self) -> None:
         if not self._sink.holding:
-            self.taken = dict(self._read)
+            self.taken |= self._read

@@ -7,6 +7,7 @@ from eigenwatch._config.cluster import Cluster, Revision
 from eigenwatch._config.settings import SCORING, Scope
 from eigenwatch._kafka import clients as kafka
 from eigenwatch._kafka.configuration import read_history
+from eigenwatch._values.orders import Order
 from eigenwatch._wire import orders
 from eigenwatch._wire.records import MAX_RECORD_BYTES
 from eigenwatch.errors import InputError
@@ -37,6 +38,10 @@ async def apply(wanted: Cluster, broker: kafka.Broker, show: Callable[[str], Non
         raise InputError(
             f"the configuration takes {len(record.value):,} bytes, over the {MAX_RECORD_BYTES:,} of a record"
         )
+    if old is not None:
+        # Nodes switch at their latest checkpoint, so have them take one now. By itself that changes nothing.
+        async with watching(old, broker) as nodes:
+            await nodes.send(orders.encode_order(old, Order("save", nodes.slot)), "orders")
     async with watching(new, broker) as nodes:
         show(outcome(await nodes.send(record, "revision"), "All nodes that run have switched, at slot {slot}."))
 

@@ -1,6 +1,7 @@
 """`eigenwatch alerts`: follow a cluster's alerts, and pass them on."""
 
 import os
+from collections import defaultdict
 from contextlib import suppress
 from typing import Any
 
@@ -8,8 +9,7 @@ import click
 
 from eigenwatch._config.cluster import Cluster
 from eigenwatch_tools import tasks
-from eigenwatch_tools.alerts.delivery import deliver
-from eigenwatch_tools.alerts.group import Offsets
+from eigenwatch_tools.alerts.delivery import Delivered, deliver
 from eigenwatch_tools.alerts.sinks import SINK_OPTIONS, chosen_sinks
 from eigenwatch_tools.alerts.sinks.terminal import IncidentLines, JsonLines
 from eigenwatch_tools.changes.following import following
@@ -43,14 +43,14 @@ def command(
     cluster, broker = options.configured(config, flags)
     options.known_nodes(cluster, named)
     chosen_sinks(cluster.name, flags, os.environ)  # so that a wrong option is refused before Kafka is asked
-    taken: Offsets = {}
+    delivered = defaultdict[int, Delivered](Delivered)
 
     async def follow(current: Cluster) -> None:
         nodes = tuple(dict.fromkeys(named)) or current.nodes
         terminal = JsonLines() if as_json else IncidentLines(len(nodes))
         sinks = [terminal, *chosen_sinks(cluster.name, flags, os.environ)]
         await deliver(
-            current, broker, nodes, sinks, group=group, from_start=from_start, until_end=until_end, taken=taken
+            current, broker, nodes, sinks, group=group, from_start=from_start, until_end=until_end, delivered=delivered
         )
 
     with suppress(KeyboardInterrupt):
