@@ -14,15 +14,17 @@ from simulation.world import LATENESS, SLOT, TIMEOUT, World, small_cluster
 _FAULTS_END = 100.0
 
 
-def simulate(seed):
-    """Raises AssertionError if a promise is broken."""
+def simulate(seed, *, operated=True):
+    """Raises AssertionError if a promise is broken. If `operated`, two seeds in seven are from `operations.py`."""
     rng = random.Random(seed)
     world = _pick_world(rng, seed)
     data = flooded(seed, SLOTS, len(world.cluster.features), FLOODS)
     for _ in range(rng.randint(0, 2)):
         world.at(rng.uniform(0, _FAULTS_END), litter, world)
     story = rng.choice([_brief_faults, _brief_faults, _absence, _flawed_feeds, _everything])
-    (operations.STORIES[seed // 7 % len(operations.STORIES)] if seed % 7 in (2, 4) else story)(world, data, rng)
+    if operated and seed % 7 in (2, 4):
+        story = operations.STORIES[seed // 7 % len(operations.STORIES)]
+    story(world, data, rng)
     checks.require_alerts_closed(world)
     return world
 

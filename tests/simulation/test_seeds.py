@@ -24,6 +24,7 @@ FOUND = {
     19: "an incident that was resolved before a regrouping stayed open, and hid the next flood",
     246: "a hole was given up on while its record lay unread in a paused topic",
     491: "a restarted node counted its neighbour's sound records as bad",
+    1110: "restarts of one node after another hid that all collectors had stopped",
     3660: "a node that returned with a stale epoch went on alone for good",
 }
 
@@ -86,9 +87,9 @@ def test_a_broken_rule_is_noticed(monkeypatch, break_rule, complaint):
     break_rule(monkeypatch)
     with pytest.raises(AssertionError, match=complaint):
         for seed in range(200):
-            simulate(seed)
+            simulate(seed, operated=False)
 
 
 @pytest.mark.parametrize("seed", [1125, 1273, 2010, 2048])
 def test_a_record_overtaken_by_a_whole_lookahead_is_still_waited_for(seed):
-    simulate(seed)
+    simulate(seed, operated=False)

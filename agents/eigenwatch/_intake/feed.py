@@ -51,6 +51,7 @@ class _Votes(NamedTuple):
     at_gap: int
     has_slot: int
     blind: int
+    may_be_blind: int  # it is, or has seen nothing new in the short time since it started
     near: int  # its collector reports the slots that the cluster is at
     lead: int  # if so, how many slots it is ahead of the cursor
 
@@ -65,7 +66,7 @@ class Feed:
         self.late_records = self.filled_values = 0
         self.reports = Reports(settings, cursor)
         self.furthest = cursor  # that the cursor has been
-        self.blind = False  # every node has found that no new slots come
+        self.blind = False  # the nodes have found that no new slots come
         self.stalled_seconds = 0.0  # since the cursor moved
         self._settings = settings
         self._inbox = Inbox(features)
@@ -77,6 +78,7 @@ class Feed:
         self._end: _EndMark | None = None
         self._last_arrival = -math.inf
         self._last_round_at = -math.inf  # when the latest round began that has also ended
+        self._counted_seconds = 0.0
         self._counted_to = math.inf  # the time up to which silence has been counted
         self._last_time = (0, math.nan)  # the latest slot with a known time
         self.restart(cursor, members=1, finished=False)
@@ -198,7 +200,7 @@ class Feed:
         self._count_silence()
         self._move(cursor + len(sums))
         self._apply_votes(votes, *total.least.astype(int).tolist(), stuck=not len(sums))
-        self.blind = votes.blind == self._members and not self.finished
+        self.blind = votes.blind > 0 and votes.may_be_blind == self._members and not self.finished
         if self._is_all_read():
             others = cursor + votes.lead / votes.near if 2 * votes.near >= self._members else None
             self.reports.compare(others, self.now, near=bool(own.near))
@@ -234,7 +236,11 @@ class Feed:
         near = self._is_all_read() and self.reports.is_near(self.cursor)
         lead = near * (self.reports.head - self.cursor)
         blind = self._is_blind(has_slot=has_slot)
-        return _Votes(self._ended(), self._ended(for_long=True), self._waited_at_gap(), has_slot, blind, near, lead)
+        # Otherwise a worker that keeps restarting would hide a blind spell for good.
+        young = self._counted_seconds < 2 * self.reports.blind_after and not has_slot
+        unsure = young and self.stalled_seconds >= 2 * self._lateness + 1.5 * (self._settings.slot or 0)
+        gaps = (self._ended(), self._ended(for_long=True), self._waited_at_gap())
+        return _Votes(*gaps, has_slot, blind, blind or unsure, near, lead)
 
     def _is_blind(self, *, has_slot: bool) -> bool:
         """Its collector is silent, or what it sends does not move the cursor. A cluster not yet fed is only waiting."""
@@ -247,7 +253,9 @@ class Feed:
     def _count_silence(self) -> None:
         """A long wait for a round means an outage or a roll call, and counts for no more than a short one."""
         longest = 2 * self._settings.heartbeat
-        self.stalled_seconds += min(max(self.now - self._counted_to, 0.0), longest)
+        passed = min(max(self.now - self._counted_to, 0.0), longest)
+        self.stalled_seconds += passed
+        self._counted_seconds += passed
         if self._is_all_read():
             self.reports.silent_seconds += min(self._uncounted_seconds(), longest)
         self._counted_to = self.now
