@@ -14,20 +14,19 @@ from eigenwatch._monitor.central import run_central
 from eigenwatch._values.events import Alert, Scores, Window
 from eigenwatch._values.slots import Run
 from eigenwatch_tools.cluster.planning import plan
+from forked import can_fork, run_forked
 
 COMMAND = [sys.executable, "-m", "eigenwatch_tools"]
 
 
 def eigenwatch(*arguments, status=0, env=None, timeout=240, **options):
-    done = subprocess.run(
-        [*COMMAND, *map(str, arguments)],
-        capture_output=True,
-        text=True,
-        env=os.environ | (env or {}),
-        timeout=timeout,
-        check=False,
-        **options,
-    )
+    """Any of `subprocess.run`'s options, or a variable that is not the product's, gives a new process and no fork."""
+    arguments, env = list(map(str, arguments)), os.environ | (env or {})
+    if not options and can_fork(env):
+        done = run_forked(COMMAND, arguments, env, timeout)
+    else:
+        words = [*COMMAND, *arguments]
+        done = subprocess.run(words, capture_output=True, text=True, env=env, timeout=timeout, check=False, **options)
     assert done.returncode == status, done.stderr
     return done
 

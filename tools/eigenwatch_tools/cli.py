@@ -1,15 +1,28 @@
 """The `eigenwatch` command: finds the subcommand, and turns errors into one message and an exit status."""
 
+import gc
 import importlib
 import os
 import pkgutil
 import signal
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import click
 
-from eigenwatch.errors import InputError, RunError
 from eigenwatch_tools import commands
+
+
+@contextmanager
+def _importing() -> Iterator[None]:
+    """Modules last as long as the process, so searching them for garbage only slows its start and its exit."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 class _Commands(click.Group):
@@ -21,7 +34,8 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in self.list_commands(ctx):
             return None
-        command: click.Command = importlib.import_module(f"{commands.__name__}.{cmd_name}").command
+        with _importing():
+            command: click.Command = importlib.import_module(f"{commands.__name__}.{cmd_name}").command
         return command
 
 
@@ -32,6 +46,9 @@ def _eigenwatch() -> None:
 
 
 def main() -> None:
+    with _importing():
+        from eigenwatch.errors import InputError, RunError  # brings numpy and networkx
+
     # SIGTERM cleans up as Ctrl-C does. SIGINT is set too, since a script starts its background jobs with it ignored.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
