@@ -18,18 +18,19 @@ endif
 # One file, even with spaces in its name; otherwise several, or a pattern, for the shell to expand.
 TRACE_ARGUMENTS = $(if $(shell test -e "$(TRACE)" && echo exists),"$(TRACE)",$(TRACE))
 
-PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest
+# Without bytecode kept, every worker would compile the tests anew in every run.
+PYTEST := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --dist loadfile --no-loadscope-reorder
 LONG_TESTS := tests/faults tests/simulation/test_seeds.py tests/upgrade tests/commands/test_installed.py \
 	tests/dashboard/test_live_page.py tests/deployment/test_monitoring_profile.py
 
-# Three workers suit two cores, since many tests wait for a broker or a timeout.
+# Four workers suit two cores, since many tests wait for a broker or a timeout.
 test: .venv/test-installed
 	$(BIN)/python -m compileall -q agents tools
-	$(PYTEST) --numprocesses 3 --dist loadfile --no-loadscope-reorder $(addprefix --ignore ,tests/containers $(LONG_TESTS))
+	$(PYTEST) --numprocesses 4 $(addprefix --ignore ,tests/containers $(LONG_TESTS))
 
 # Kill workers and brokers, simulate 100 seeds, upgrade from the first release, and install the package
 test-long: .venv/test-installed
-	$(PYTEST) $(LONG_TESTS)
+	$(PYTEST) --numprocesses 3 $(LONG_TESTS)
 
 # Run the deployments in real containers: make test-containers ENGINE=docker CONTEXT=kind-kind
 # A part that is not named is skipped. To narrow: TESTS=tests/containers/test_compose.py, or TESTS="-k feed"
