@@ -55,7 +55,7 @@ async def transact(address, topic, *, committed=(), aborted=()):
                 await finish()
     async with clients.consumer(clients.Broker(address), [topic]) as consumer:  # the markers are written later
         count = sum(len(values) + 1 for values in (committed, aborted) if values)
-        while (await clients.end_offsets(consumer, [topic]))[topic] < count:
+        while (await clients.end_offsets(consumer, [topic]))[topic] < count:  # noqa: ASYNC110
             await asyncio.sleep(0.05)
 
 
@@ -116,7 +116,7 @@ def test_partitions_that_are_added_later_are_noticed(kafka, monkeypatch):
     monkeypatch.setattr("eigenwatch._kafka.connections._REFRESH_SECONDS", 0.2)
 
     async def until_refused(step):
-        with pytest.raises(InputError, match="has 2 partitions"):  # noqa: PT012
+        with pytest.raises(InputError, match="has 2 partitions"):
             async with asyncio.timeout(30):
                 while True:
                     await step()

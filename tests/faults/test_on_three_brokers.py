@@ -38,7 +38,7 @@ def trio(java_and_maven, tmp_path_factory):
 
 async def until_all_have_joined(trio):
     async with clients.admin(clients.Broker(trio.address)) as admin:
-        while len((await admin.describe_cluster())["brokers"]) < 3:
+        while len((await admin.describe_cluster())["brokers"]) < 3:  # noqa: ASYNC110
             await asyncio.sleep(0.2)
 
 
@@ -89,7 +89,7 @@ class Traffic:
         """Waits for 40 more slots, which hold a flood."""
         wanted = self.fed + 40
         async with asyncio.timeout(RECOVERY_SECONDS):
-            while self.judged < wanted:
+            while self.judged < wanted:  # noqa: ASYNC110
                 await asyncio.sleep(0.05)
         times = [since, *(arrival for arrival in self._arrivals if arrival > since)]
         print(f"{fault}: no verdict for {max(b - a for a, b in itertools.pairwise(times)):.1f} s")

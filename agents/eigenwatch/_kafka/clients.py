@@ -28,6 +28,7 @@ from eigenwatch._wire.records import Outgoing, Record
 from eigenwatch.errors import InputError
 
 _CONNECT_SECONDS = 6.0
+_START_SECONDS = 30.0  # once a broker has answered: a distant one takes long to give a producer its id
 _CONTROLLER_ATTEMPTS = 10
 
 
@@ -153,6 +154,8 @@ async def _opened(broker: Broker, client: Any) -> AsyncIterator[Any]:
 async def _start(broker: Broker, client: Any, connections: Connections) -> None:
     try:
         async with asyncio.timeout(_CONNECT_SECONDS):
+            await connections.bootstrap()
+        async with asyncio.timeout(_START_SECONDS):
             await client.start()
             return
     except (KafkaError, OSError) as error:

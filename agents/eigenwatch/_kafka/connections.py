@@ -61,6 +61,7 @@ class Connections(AIOKafkaClient):  # type: ignore[misc]
     _responsive: int | None  # the broker that last won a race
     _in_touch: bool  # the last request for metadata was answered
     _closed: bool
+    _sync_task: asyncio.Task[Any] | None
 
     @classmethod
     def take_over(cls, client: AIOKafkaClient) -> Self:
@@ -82,6 +83,8 @@ class Connections(AIOKafkaClient):  # type: ignore[misc]
 
     async def bootstrap(self) -> None:
         """Returns with a connection to one broker, at the address that the cluster gives for it."""
+        if self._sync_task is not None:
+            return
         seeds = sorted(self.bootstrap_addresses, key=_longest_unheard_last)
         seed, metadata = await first_answer(seeds, lambda seed: self._ask_once(seed, MetadataRequest([]), keep=True))
         _answered_at[seed] = time.monotonic()
