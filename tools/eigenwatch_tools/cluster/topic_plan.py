@@ -32,6 +32,7 @@ class TopicPlan:
     live: float = 0.0  # what compaction usually leaves
     most_live: float = 0.0
     in_use: float = 1.0  # the chance that it is written at all
+    burst: float = 0.0  # bytes that may come at once
 
     @property
     def compacted(self) -> bool:
@@ -49,7 +50,7 @@ class TopicPlan:
         if self.compacted:  # the open segment, and a closed one that waits for the cleaner
             return self.most_live + 2 * self._number("segment.bytes") + self._waiting(_CLEANER_SECONDS)
         held = self._number("retention.bytes") + self._number("segment.bytes")
-        return held + self.in_use * self._waiting(check_seconds)
+        return held + self.in_use * (self._waiting(check_seconds) + self.burst)
 
     def seconds_kept(self) -> float:
         return min(self._seconds("retention.ms", 0), self._number("retention.bytes") / self.rate)
@@ -105,7 +106,7 @@ def _all_but_features(cluster: Cluster, rates: WriteRates, budget: float) -> dic
     alerts = _limited(0.0, _ALERTS_SHARE * budget / len(cluster.nodes), 30 * _DAY, 7 * _DAY)
     # A consensus message is of use for one round only.
     link_settings = _limited(0.0, 1.25 * rates.unread_on_link(), 5 * _MINUTE, 5 * _MINUTE).settings | _SOON_GONE
-    link = TopicPlan(link_settings, rates.link(), in_use=rates.share_of_links_in_use())
+    link = TopicPlan(link_settings, rates.link(), in_use=rates.share_of_links_in_use(), burst=rates.fit_on_link())
     for node, peers in cluster.neighbours.items():
         plan[topics.alerts(node)] = alerts
         live = 2 * rates.checkpoint(node)

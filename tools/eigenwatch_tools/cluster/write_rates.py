@@ -58,9 +58,13 @@ class WriteRates:
         refit = 0.0
         if settings.baseline == "rolling":
             between = max(settings.train / 4, min(settings.train, 60 / self.slot), settings.hop)
-            refit = (min(3.5 * features, 600) + 3 * width) * settings.train / between
+            refit = self._numbers_in_fit() / between
         rounds = max(self._records, 1 / settings.heartbeat)
         return self._messages_a_round() * (8 * (numbers + refit) / self.slot + _ENVELOPE * rounds)
+
+    def fit_on_link(self) -> float:
+        """What fitting a model sends over a link, all at once."""
+        return self._messages_a_round() * 8 * self._numbers_in_fit()
 
     def unread_on_link(self) -> float:
         """The most that a neighbour has yet to read: one sum on a tree, and two under gossip."""
@@ -72,6 +76,9 @@ class WriteRates:
         """A tree uses only some links. Which ones depends on the nodes that are up."""
         on_tree = self._settings.consensus == "tree" and self._cluster.edges
         return (len(self._cluster.nodes) - 1) / len(self._cluster.edges) if on_tree else 1.0
+
+    def _numbers_in_fit(self) -> float:
+        return (min(3.5 * len(self._cluster.features), 600) + 3 * self._cluster.site_width) * self._settings.train
 
     def _messages_a_round(self) -> int:
         if self._settings.consensus == "tree":
