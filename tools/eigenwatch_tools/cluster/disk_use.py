@@ -27,7 +27,7 @@ def disk_use(cluster: Cluster, check_seconds: float) -> list[str]:
         advice = (
             f"set log.retention.check.interval.ms={QUICK_CHECK_SECONDS * 1000:.0f} on the brokers, or allow for it"
             if quick <= budget
-            else "this cluster cannot work with less, so allow for it, or use fewer nodes, longer slots or a smaller --train"
+            else "it cannot work with less, so allow for it, or use fewer nodes, longer slots or less --train"
         )
         lines.append(f"That is more than the {size(budget)} of --disk-gb: {advice}.")
     return lines
