@@ -2,15 +2,18 @@
 
 import errno
 import os
+import random
 import socket
 import struct
-from contextlib import ExitStack
+from contextlib import suppress
 
 from eigenwatch.errors import InputError
 from eigenwatch_tools.broker.configuration import HOST
 
 # Length, then ApiVersions (key 18) in version 0, a correlation id and no client id.
 _API_VERSIONS_REQUEST = struct.pack(">ihhih", 10, 18, 0, 1, -1)
+# Below the range that the system hands out, so that no other socket is given one while its broker is not running.
+_UNASSIGNED_PORTS = range(20_000, 30_000)
 
 
 def claim_ports(wanted: int | None) -> tuple[int, int]:
@@ -21,8 +24,12 @@ def claim_ports(wanted: int | None) -> tuple[int, int]:
 
 def claim_port_pairs(count: int) -> list[tuple[int, int]]:
     """Free ports for several brokers, all different."""
-    with ExitStack() as held:
-        ports = [held.enter_context(_listen(0)).getsockname()[1] for _ in range(2 * count)]
+    ports: list[int] = []
+    for port in random.SystemRandom().sample(_UNASSIGNED_PORTS, len(_UNASSIGNED_PORTS)):
+        with suppress(InputError), _listen(port):
+            ports.append(port)
+        if len(ports) == 2 * count:
+            break
     return list(zip(ports[::2], ports[1::2], strict=True))
 
 
