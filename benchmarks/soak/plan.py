@@ -38,7 +38,7 @@ SCENES = {
 }
 
 _START = 1_735_689_600  # 2025-01-01 UTC. It is fixed, so that a seed always gives the same slots.
-_LEAST_SLOTS = 14_400
+_EXTRA_SLOTS = {"add": USUAL_TRAIN // 2, "retrain": USUAL_TRAIN, "fast": 2 * RECORD, "slow": 2 * RECORD}
 _FLOODS_A_DAY = 2
 _AWAY_SHARE, _BURST_SHARE = 0.05, 0.15  # of the kills
 
@@ -86,14 +86,16 @@ class Plan:
 
 
 def make_plan(days: float, slot: float, kills: int, seed: int, without: Collection[str] = ()) -> Plan:
-    if days * DAY / slot < _LEAST_SLOTS:
-        raise InputError(f"a soak needs {_LEAST_SLOTS:,} slots: give more --days, or a shorter --slot")
     random, first = np.random.default_rng(seed), int(_START / slot)
     stop = first + _whole_records(days * DAY / slot)
     judged = first + USUAL_TRAIN
-    scenes = {
-        name: judged + _whole_records(place * (stop - judged)) for name, place in SCENES.items() if name not in without
-    }
+    scenes, free = {}, judged + SCENE_SLOTS
+    for name, place in SCENES.items():
+        if name not in without:
+            scenes[name] = max(judged + _whole_records(place * (stop - judged)), free)
+            free = scenes[name] + SCENE_SLOTS + _EXTRA_SLOTS.get(name, 0)
+    if free + SCENE_SLOTS > stop:
+        raise InputError(f"the scenes do not fit into {stop - first:,} slots: give more --days, or a shorter --slot")
     plan = Plan(seed, slot, first, stop, scenes, [], _kills(np.random.default_rng([seed, 1]), kills, first, stop))
     plan.floods.extend(_floods(random, plan))
     return plan

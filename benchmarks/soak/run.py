@@ -68,6 +68,8 @@ class Run:
             self._say(name)
             await scenes[name]()
         await self._feed_with_kills(self._plan.stop)
+        if self._kills:
+            raise RunError(f"{len(self._kills)} kills found no room between the scenes: give more --days")
         await self._wait_until_judged()
         await self._topics.end(self._sites, self._head)
         await self._require(self._has_finished, "the nodes to finish")

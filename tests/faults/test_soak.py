@@ -14,13 +14,13 @@ SITES = ("bergen", "cork", "essen")
 
 
 def test_a_short_soak_passes(java_and_maven, tmp_path):
-    # Blindness takes 45 real seconds. test_blindness.py has it, and test_changes.py the changes that are left out.
-    without = [f"--without={scene}" for scene in ("blackout", "slow", "retire", "setting", "retrain")]
-    options = ["--days=1.7", "--kills=3", "--lateness=2s", f"--out={tmp_path}", *without]
+    # Blindness takes 45 real seconds. test_blindness.py has it, and test_changes.py has the changes that are left out.
+    without = [f"--without={scene}" for scene in ("blackout", "slow", "add", "retire", "retrain")]
+    options = ["--days=0.7", "--kills=2", "--lateness=2s", f"--out={tmp_path}", *without]
     done = subprocess.run([sys.executable, "-m", "benchmarks.soak", *options], cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     assert "2 of 2 reported (1 fast, 1 stop)" in done.stdout
-    assert "3 of 3 took effect (add, silence, accept)" in done.stdout
+    assert "3 of 3 took effect (setting, silence, accept)" in done.stdout
     assert done.stdout.count("| ok |") == 6
 
 
