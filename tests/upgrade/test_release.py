@@ -88,7 +88,7 @@ def test_in_a_rolling_upgrade_all_wait_for_the_last_worker_and_say_why(release, 
         assert old[first].wait(15) == 0
         earlier, saved = written_so_far(cluster), state_offsets(cluster)
 
-        new = cluster.start("node", "--shard", first, *ANY_PORT)
+        new = cluster.start("node", "--shard", first, "--start-timeout", "1m", *ANY_PORT)
         wait_for(cluster, lambda: "runs another release" in cluster.log(new))
         feed(cluster, data, FLOOD.fed, FLOOD.fed + 100)
         time.sleep(1.25 * NODE_TIMEOUT)  # after which either side would go on without the other

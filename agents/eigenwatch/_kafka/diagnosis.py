@@ -8,6 +8,7 @@ from typing import Any
 
 from aiokafka.conn import create_conn
 from aiokafka.errors import IllegalSaslStateError, KafkaError, SaslAuthenticationFailed, UnsupportedSaslMechanismError
+from aiokafka.protocol.admin import SaslHandShakeRequest
 from aiokafka.protocol.metadata import MetadataRequest
 
 from eigenwatch._kafka.security import Security
@@ -47,11 +48,23 @@ async def _why_refused(host: str, port: int, security: Security) -> str | None:
     except TimeoutError:
         return None
     except (KafkaError, OSError):
-        if not security.uses_sasl:  # before a login, a SASL port answers only the question of versions
+        if not security.uses_sasl and await _offers_sasl(host, port, security):
             return f"{broker} wants a SASL login: give --sasl-username, and set EIGENWATCH_SASL_PASSWORD"
     finally:
         connection.close()
     return None
+
+
+async def _offers_sasl(host: str, port: int, security: Security) -> bool:
+    """A SASL port hangs up on any request before a login, but so may a broker that is starting or stopping."""
+    with suppress(KafkaError, OSError):
+        connection = await _connect(host, port, security)
+        try:
+            answer = await asyncio.wait_for(connection.send(SaslHandShakeRequest("NONE")), _ATTEMPT_SECONDS)
+            return bool(answer.error_code == UnsupportedSaslMechanismError.errno)
+        finally:
+            connection.close()
+    return False
 
 
 async def _why_cut_off(host: str, port: int, security: Security) -> str | None:

@@ -18,7 +18,7 @@ from dataclasses import dataclass
 
 from eigenwatch._config.cluster import Cluster
 from eigenwatch._values.orders import Order
-from eigenwatch._wire.members import Busy, CheckpointId, Close, Message, Present
+from eigenwatch._wire.members import PROTOCOL, Busy, CheckpointId, Close, Message, Present
 from eigenwatch._wire.records import BadRecord
 from eigenwatch.errors import RunError
 
@@ -156,7 +156,8 @@ class RollCall:
 
     def _close(self, present: dict[str, Present], now: float) -> None:
         self.view = View(self._epoch, present, tuple(sorted(self._orders.values(), key=lambda order: order.number)))
-        self._timeout = self._cluster.settings.node_timeout
+        if all(answer.protocol == PROTOCOL for answer in present.values()):  # or an upgrade has more workers to start
+            self._timeout = self._cluster.settings.node_timeout
         self._present = self._silent_since = self._earliest_close = self._unheard_since = None
         if not self.view.includes(self._name, self._incarnation) or self._answered > self._epoch:
             self.call(now, now)

@@ -1,6 +1,6 @@
 """Moves a cluster to another configuration. The change is one record, so it cannot be left half done."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Set
 from dataclasses import replace
 
 from eigenwatch._config.cluster import Cluster, Revision
@@ -13,7 +13,7 @@ from eigenwatch._wire.records import MAX_RECORD_BYTES
 from eigenwatch.errors import InputError
 from eigenwatch_tools.changes.confirming import outcome, watching
 from eigenwatch_tools.cluster.differences import differences, listed
-from eigenwatch_tools.cluster.topic_setup import fit_topics
+from eigenwatch_tools.cluster.topic_setup import fit_topics, topic_settings
 
 
 async def apply(wanted: Cluster, broker: kafka.Broker, show: Callable[[str], None], *, dry_run: bool) -> None:
@@ -32,6 +32,7 @@ async def apply(wanted: Cluster, broker: kafka.Broker, show: Callable[[str], Non
         show(line)
     if dry_run or (old and not changes):
         return
+    await _require_topics(topic_settings(wanted).keys() - topic_settings(old or wanted).keys(), broker)
     new = replace(wanted, revision=await _revision(old or wanted, wanted, broker))
     record = orders.encode_configuration(new, orders.APPLIED)
     if len(record.value) > MAX_RECORD_BYTES:
@@ -44,6 +45,16 @@ async def apply(wanted: Cluster, broker: kafka.Broker, show: Callable[[str], Non
             await nodes.send(orders.encode_order(old, Order("save", nodes.slot)), "orders")
     async with watching(new, broker) as nodes:
         show(outcome(await nodes.send(record, "revision"), "All nodes that run have switched, at slot {slot}."))
+
+
+async def _require_topics(topics: Set[str], broker: kafka.Broker) -> None:
+    """A worker stops if it lacks a topic, so a configuration that needs one must not be applied."""
+    async with kafka.admin(broker) as admin:
+        for topic in sorted(topics - set(await admin.list_topics())):
+            raise InputError(
+                f"nothing was applied, since topic {topic} does not exist or is hidden from this user: "
+                "add the ACLs that `eigenwatch acls` prints for this file, for the nodes and the operator"
+            )
 
 
 def _changes(old: Cluster, new: Cluster) -> list[str]:
