@@ -43,7 +43,10 @@ def test_the_others_judge_while_a_new_site_learns_and_then_it_is_judged_too():
     data[300:308, 7] += 900
     feed(world, data, cluster=new, flaws={"n3": Flaws(silent=range(130))})
     world.at(66, world.apply, new)
+    warm_ups = []
+    world.at(82, lambda: warm_ups.extend(world.workers[node].node.status.warm_up for node in ("n0", "n3")))
     world.run()
+    assert warm_ups[0] == 1 > warm_ups[1] > 0
     assert [start for start, _, _ in stories(world, "n3")] == [150, 300]
     assert incidents(world, "n3", "residual-300")[0]["share"] > 0.5
     assert len({worker.node.status.changed_at for worker in world.workers.values()}) == 1

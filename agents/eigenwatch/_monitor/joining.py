@@ -49,6 +49,12 @@ class Joining:
     def ready(self, train: int) -> Flags:
         return self.features & (2 * (len(self.slots) - _delays(self.slots.values)) >= train)
 
+    def progress(self, train: int) -> float:
+        """How much the slowest feature has sent of what it takes to be judged."""
+        if not self.features.any():
+            return 1.0
+        return min(2 * float((len(self.slots) - _delays(self.slots.values))[self.features].min()) / train, 1.0)
+
     def admit(self, ready: Flags, *batches: Batch) -> list[Batch]:
         """The batches with those features filled in: by the same slot's value, or else by any that it has sent."""
         filled = [replace(batch, values=batch.values.copy()) for batch in batches]

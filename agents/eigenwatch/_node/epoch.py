@@ -58,6 +58,11 @@ class Epoch:
         self.saves = 0
         self._saved_at, self._saved_cursor, self._save_agreed = feed.now, feed.cursor, False
 
+    @property
+    def own_warm_up(self) -> float:
+        """Under 1 while some of this node's features are still being learnt, and the rest are judged."""
+        return self._state.joining.progress(self._cluster.settings.train) if self._state else 1.0
+
     def steps(self) -> Steps:
         """Turns each of the job's payloads into an all-reduce, to which it adds this node's vote on saving."""
         job, last_round = self._job(), self._feed.now

@@ -99,8 +99,10 @@ class Node:
         status.slot, status.lag, status.open_incidents = feed.cursor, feed.backlog, len(self._sent_alerts)
         status.late_records, status.filled_values = feed.late_records, feed.filled_values
         status.link_messages, status.link_bytes = self._links.messages_sent, self._links.bytes_sent
-        learnt = self._checkpoints.base.document is not None
-        status.warm_up = 1.0 if learnt else min(feed.slots_taken / self._cluster.settings.train, 1.0)
+        if self._checkpoints.base.document is not None:
+            status.warm_up = self._epoch.own_warm_up if self._epoch else 1.0
+        else:
+            status.warm_up = min(feed.slots_taken / self._cluster.settings.train, 1.0)
         status.time, status.blind = feed.last_time, self._conditions.blind
         age = feed.now - feed.reports.latest_at
         status.last_report_seconds = round(age, 1) if math.isfinite(age) else None

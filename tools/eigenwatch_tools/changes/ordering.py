@@ -68,6 +68,6 @@ async def _latest_record(cluster: Cluster, broker: kafka.Broker, name: str) -> D
     if name not in latest:
         hints = "".join(f"; did you mean {near}?" for near in difflib.get_close_matches(name, latest, 1))
         raise InputError(
-            f"cluster {cluster.name} has no incident {name!r:.80}{hints or ': `eigenwatch alerts` names them'}"
+            f"cluster {cluster.name} has no incident {name!r:.80}{hints or ': its name is its kind and first slot, as in residual-5680'}"
         )
     return latest[name]
