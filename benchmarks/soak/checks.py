@@ -18,6 +18,7 @@ _CONFIDENCE = 0.99
 _MOST_GROWTH = {"memory": 1.1, "disk": 1.2}
 _WINDOW = USUAL_TRAIN // 2
 _SLACK = 4 * RECORD  # slots by which a spell may outlast its fault
+_FEED_LEAD = 6 * RECORD  # slots that the feed may have gone on before an alert is read
 _CLOCK = re.compile(r"is ([\d,]+) s (ahead|behind)")
 
 
@@ -82,7 +83,7 @@ class Checks:
                 one.silenced and 0 <= one.start - slot < SCENE_SLOTS for one in self._anomalies
             ),
             "accept": lambda slot: any(
-                one.accepted and slot <= one.start < one.stop <= slot + RECORD for one in self._anomalies
+                one.accepted and slot <= one.start < one.stop <= slot + SCENE_SLOTS for one in self._anomalies
             ),
             "retrain": lambda slot: any(one.kind == "retraining" and one.start == slot for one in self._spells),
         }
@@ -141,7 +142,7 @@ class Checks:
         """An anomaly stays in the window, where the structure test may find it, after it is over."""
         spans = [(flood.start, self._seen_until(flood)) for flood in self._plan.floods]
         if "accept" in self._plan.scenes and (GROWING in incident.sites or incident.kind == "structure"):
-            spans.append((self._plan.scenes["accept"], self._plan.scenes["accept"] + RECORD))
+            spans.append((self._plan.scenes["accept"], self._plan.scenes["accept"] + SCENE_SLOTS))
         return any(start <= incident.start < stop + _WINDOW * (incident.kind == "structure") for start, stop in spans)
 
     def _reports(self, spell: Incident, fault: Fault) -> bool:
@@ -168,7 +169,7 @@ def _explains(fault: Fault, spell: Incident) -> bool:
     }
     kinds = next((kinds for name, kinds in causes.items() if spell.name.startswith(name)), None)
     is_cause = fault.kind not in ("kill", "away", "retrain") if kinds is None else fault.kind in kinds
-    in_time = fault.start <= spell.read_at <= fault.stop + _SLACK and spell.stop <= fault.stop + _SLACK
+    in_time = fault.start <= spell.read_at <= fault.stop + _FEED_LEAD and spell.stop <= fault.stop + _SLACK
     return is_cause and in_time and not spell.sites.isdisjoint(fault.sites)
 
 

@@ -110,7 +110,7 @@ def _floods(random: Generator, plan: Plan) -> list[Flood]:
     aimed = {"stop": STOPPED, "silence": SILENCED, "fast": STOPPED}
     places = [(plan.scenes[name] + SCENE_SLOTS // 2, site) for name, site in aimed.items() if name in plan.scenes]
     # Two anomalies at once would be one incident, and the check could not tell which of them it reports.
-    taken = [start for start, _ in places] + [plan.scenes.get("accept", 0)]
+    taken = [start for start, _ in places] + [plan.scenes.get("accept", 0) + part for part in (0, SCENE_SLOTS)]
     count = max(round(_FLOODS_A_DAY * plan.day(plan.stop)), 4)
     edges = np.linspace(plan.first + USUAL_TRAIN, plan.stop - SCENE_SLOTS, count + 1)
     for start in random.uniform(edges[:-1], edges[1:]).astype(int).tolist():

@@ -18,7 +18,7 @@ from eigenwatch.errors import RunError
 AHEAD = 4 * RECORD  # slots that are sent and not yet judged, at most
 
 _STALL_SECONDS = 150.0
-_ALERT_SECONDS = 20.0
+_ALERT_SECONDS = 3.0
 _SAMPLE_SLOTS = 6 * RECORD
 
 
@@ -117,11 +117,13 @@ class Run:
         def fired() -> list[str]:
             return [one["incident"] for one in alerts if one["kind"] == "residual" and one["start_slot"] >= start]
 
-        await self._feed(start + RECORD)
-        await self._wait_until_judged()
-        if await self._wait(lambda: bool(fired()), _ALERT_SECONDS):
-            await self._topics.read_to_end()
-            await self._order("accept", fired()[-1])
+        while self._head < start + SCENE_SLOTS:
+            await self._feed(self._head + RECORD)
+            await self._wait_until_judged()
+            if await self._wait(lambda: bool(fired()), _ALERT_SECONDS):
+                await self._topics.read_to_end()
+                return await self._order("accept", fired()[-1])
+        return None
 
     async def _retrain(self) -> None:
         await self._order("retrain")
