@@ -19,8 +19,10 @@ x-eigenwatch: &eigenwatch
   depends_on:
     init: {condition: service_completed_successfully}
 
+# A change of these restarts the services, so they hold nothing that `apply` can change.
 x-variables: &variables
   EIGENWATCH_CONFIG: /cluster/cluster.toml
+  EIGENWATCH_CLUSTER:
   EIGENWATCH_LOG_FORMAT:
 
 x-source: &source
@@ -68,6 +70,7 @@ services:
       KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR: "1"
       KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR: "1"
       KAFKA_TRANSACTION_STATE_LOG_MIN_ISR: "1"
+      KAFKA_LOG_RETENTION_CHECK_INTERVAL_MS: "30000" # topics overshoot their limits until the next check
       KAFKA_HEAP_OPTS: -Xms256m -Xmx768m
     healthcheck:
       test: [CMD, bash, -c, "</dev/tcp/127.0.0.1/19092"] # Kafka's own tools would start a JVM each time
@@ -75,20 +78,22 @@ services:
       start_period: 2m
     stop_grace_period: 1m
 
+  # Runs at each `up`: it writes cluster.toml, and moves the running cluster to it.
   init:
     <<: *eigenwatch
     build: .
     restart: "no"
     entrypoint: [eigenwatch-source]
-    command: [init, --broker, "kafka:19092", --out, /cluster/cluster.toml]
+    command: [apply, --broker, "kafka:19092"]
     volumes: ["cluster:/cluster", *trace]
     depends_on:
       kafka: {condition: service_healthy}
     # Those without a value come from your shell or .env, and reach the other services in cluster.toml.
     environment:
-      <<: *source
+      <<: [*variables, *source]
+      WORKER_COUNT: ${WORKER_COUNT:-3} # the other workers idle
+      MOST_WORKERS: "3"
       DEMO_NODES: "6" # a node for each feature takes much longer to start
-      EIGENWATCH_CLUSTER:
       EIGENWATCH_SLOT:
       EIGENWATCH_TRAIN:
       EIGENWATCH_WINDOW:
@@ -108,19 +113,22 @@ services:
       EIGENWATCH_MASK_ADDRESSES:
       EIGENWATCH_LABEL_COLUMN:
       EIGENWATCH_NODE_TIMEOUT:
+      EIGENWATCH_START_TIMEOUT:
       EIGENWATCH_LATENESS:
+      EIGENWATCH_DISK_GB:
+      EIGENWATCH_REPLICAS:
 
   worker-0:
     <<: *worker
-    environment: {<<: *variables, EIGENWATCH_SHARD: "0/${WORKER_COUNT:-3}"}
+    environment: {<<: *variables, EIGENWATCH_SHARD: "0/3"}
 
   worker-1:
     <<: *worker
-    environment: {<<: *variables, EIGENWATCH_SHARD: "1/${WORKER_COUNT:-3}"}
+    environment: {<<: *variables, EIGENWATCH_SHARD: "1/3"}
 
   worker-2:
     <<: *worker
-    environment: {<<: *variables, EIGENWATCH_SHARD: "2/${WORKER_COUNT:-3}"}
+    environment: {<<: *variables, EIGENWATCH_SHARD: "2/3"}
 
   replay:
     <<: *eigenwatch
@@ -161,7 +169,14 @@ services:
     entrypoint: [setpriv-net-raw, --inh-caps=+net_raw, --ambient-caps=+net_raw, eigenwatch]
     command: [collect, --node, "${SITE:-${SITES:-}}", --interface, "${INTERFACE:-eth0}", --broker, "127.0.0.1:9092"]
     volumes: ["cluster:/cluster:ro", "collector:/state"]
-    environment: {<<: *variables, EIGENWATCH_STATE: /state, EIGENWATCH_SPOOL_SIZE: "${EIGENWATCH_SPOOL_SIZE:-100MB}"}
+    environment:
+      <<: *variables
+      EIGENWATCH_STATE: /state
+      EIGENWATCH_SPOOL_SIZE: ${EIGENWATCH_SPOOL_SIZE:-100MB}
+      # A collector reads cluster.toml only when it starts, so a change of these must restart it.
+      EIGENWATCH_SLOT:
+      EIGENWATCH_LATENESS:
+      EIGENWATCH_MASK_ADDRESSES:
     mem_limit: 512m
     healthcheck:
       test: python -c "import urllib.request as r; r.urlopen('http://127.0.0.1:9465/readyz')"

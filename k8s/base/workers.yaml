@@ -12,6 +12,7 @@ spec:
       labels: {app.kubernetes.io/component: worker}
       annotations: {prometheus.io/scrape: "true", prometheus.io/port: "9464"}
     spec:
+      terminationGracePeriodSeconds: 60
       containers:
         - name: main
           args: [node, --shard, $(ORDINAL)/$(SHARDS), --http, "0.0.0.0:9464"]
@@ -19,7 +20,10 @@ spec:
             - name: ORDINAL
               valueFrom:
                 fieldRef: {fieldPath: "metadata.labels['apps.kubernetes.io/pod-index']"}
-            - {name: SHARDS, value: "3"} # each overlay copies `replicas` here
+            - {name: SHARDS, value: $(WORKER_COUNT)} # from eigenwatch-latest; it counts only until the first `apply`
+          lifecycle:
+            preStop: # when there are to be fewer workers, this one works on until `apply` has moved its nodes
+              exec: {command: [sleep, "30"]}
           ports:
             - {name: http, containerPort: 9464}
           startupProbe:

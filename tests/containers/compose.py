@@ -49,8 +49,22 @@ class Stack:
         assert done.returncode == 0 or not check, done.stderr
         return done
 
-    def up(self):
-        self.run("up", "--detach")
+    def up(self, *services):
+        self.run("up", "--detach", *services)
+
+    def change(self, *services, **variables):
+        """Gives what `init` has said. Under Podman 4.3, a whole `up` would replace all that is on Compose's network."""
+        self._env |= variables
+        self.up("--no-deps", "init", *services)
+        assert self.exit_code("init") == 0
+        return self.log("init")
+
+    def starts(self, *services):
+        """Differs if any of them has been replaced or restarted."""
+        containers = self.run("ps", "--quiet", *services).stdout.split()
+        found = json.loads(subprocess.check_output([self.engine, "inspect", *containers]))
+        assert len(found) == len(services)
+        return {one["Id"]: one["State"]["StartedAt"] for one in found}
 
     def log(self, service):
         done = self.run("logs", "--no-log-prefix", service)

@@ -38,6 +38,15 @@ class Namespace:
         # Pod Security refuses pods, not their workloads. Its warnings are the only early sign.
         self.kubectl("apply", "--warnings-as-errors", "--kustomize", overlay)
 
+    def applied(self):
+        """What `eigenwatch apply` said of the latest settings, once it has ended."""
+        self.kubectl("rollout", "status", "deployment/eigenwatch-apply")
+        return self.kubectl("logs", "deployment/eigenwatch-apply", "--container", "configure")
+
+    def start_of(self, pod):
+        """Differs if the pod has been replaced, or its container restarted."""
+        return self.kubectl("get", "pod", pod, "-o", "jsonpath={.status.containerStatuses[0].containerID}")
+
     def pods(self):
         return {pod["metadata"]["name"]: pod for pod in json.loads(self.kubectl("get", "pods", "-o", "json"))["items"]}
 
@@ -83,13 +92,10 @@ def overlay(name, folder, place, image, settings, workers, trace=None, hold_repl
     """A copy of an overlay with a user's edits. `trace` is a ConfigMap that stands for the claim of a trace."""
     copy = shutil.copytree(MANIFESTS, folder / "k8s")
     edited = copy / "overlays" / name
-    with (edited / "settings.env").open() as file:
-        stated = dict(line.strip().split("=", 1) for line in file if line.strip() and line[0] != "#") | settings
-    (edited / "settings.env").write_text("".join(f"{key}={value}\n" for key, value in stated.items()))
+    edit(edited, settings, workers)
     with _editing(edited / "kustomization.yaml") as kustomization:
         kustomization["namespace"] = place.name
         kustomization["images"][0]["newName"], kustomization["images"][0]["newTag"] = image.rsplit(":", 1)
-        kustomization["replicas"][0]["count"] = workers
         if trace:
             kustomization["components"] = ["../../components/trace"]
         if collect:
@@ -107,6 +113,16 @@ def overlay(name, folder, place, image, settings, workers, trace=None, hold_repl
             del volume["persistentVolumeClaim"]
             volume["configMap"] = {"name": trace}
     return edited
+
+
+def edit(folder, settings, workers):
+    """Changes an overlay, as a user would."""
+    with (folder / "settings.env").open() as file:
+        stated = dict(line.strip().split("=", 1) for line in file if line.strip() and line[0] != "#") | settings
+    (folder / "settings.env").write_text("".join(f"{key}={value}\n" for key, value in stated.items()))
+    with _editing(folder / "kustomization.yaml") as kustomization:
+        kustomization["replicas"][0]["count"] = workers
+    return folder
 
 
 @contextmanager

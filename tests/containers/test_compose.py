@@ -59,17 +59,29 @@ class TestTheDemo:
         assert "already been fed" in again.stdout + again.stderr
 
 
-def test_an_incident_in_your_own_feed_outlasts_a_killed_worker_and_a_restart(engine, tmp_path):
+def test_an_incident_in_your_own_feed_outlasts_changes_a_killed_worker_and_a_restart(engine, tmp_path):
     data = flooded()
-    with Stack(engine, **OWN_FEED) as stack:
+    # On a slow machine, a worker's restart could take longer than the default timeout.
+    with Stack(engine, **OWN_FEED, EIGENWATCH_NODE_TIMEOUT="1m", WORKER_COUNT="2") as stack:
         stack.up()
         assert stack.exit_code("replay") == 0
         with stack.from_the_host(tmp_path) as cluster:
             cluster.feed(data, 0, 300)
             cluster.wait_for_slot(299)
 
+            starts, learnt_by = stack.starts(*WORKERS, "alerts", "dashboard"), cluster.end_offset("status")
+            said = stack.change(WORKER_COUNT="1", EIGENWATCH_FALSE_ALARM_RATE="0.001")
+            assert "false_alarm_rate: 0.01 -> 0.001" in said and "have switched, at slot 300" in said
+            assert stack.lines("worker-0", "hosting 3 of the 3")
+            assert "workers: 1 -> 3" in stack.change(WORKER_COUNT="3")
+            cluster.feed(data, 300, 340)
+            cluster.wait_for_slot(339)
+            assert stack.lines("worker-2", "hosting 1 of the 3")
+            assert stack.starts(*WORKERS, "alerts", "dashboard") == starts
+            assert "learning" not in {status["state"] for status in cluster.records["status"][learnt_by:]}
+
             stack.crash("worker-0")
-            cluster.feed(data, 300, FLOOD.start + 10)
+            cluster.feed(data, 340, FLOOD.start + 10)
             (line,) = eventually(lambda: stack.lines("alerts", "FIRING    residual"))
             assert f"from slot {FLOOD.start}" in line
             assert "f1 at n0" in line
@@ -92,14 +104,23 @@ def test_an_incident_in_your_own_feed_outlasts_a_killed_worker_and_a_restart(eng
                 assert not stack.lines(worker, "learning")
 
 
-def test_the_collector_feeds_a_site_with_only_net_raw_and_keeps_its_state(engine, tmp_path):
+def test_the_collector_feeds_its_site_with_only_net_raw_while_another_comes_and_goes(engine, tmp_path):
     site = {"SITES": "here", "INTERFACE": "lo", "WORKER_COUNT": "1", "COMPOSE_PROFILES": "collect"}
-    with Stack(engine, **site) as stack:
-        stack.run("up", "--detach", "worker-0", "collector")
+    running = ("worker-0", "collector")
+    with Stack(engine, **site, EIGENWATCH_SLOT="100ms", EIGENWATCH_TRAIN="30") as stack:
+        stack.up(*running)
         (tmp_path / "cluster.toml").write_text(stack.run("exec", "-T", "collector", "cat", _CONFIG).stdout)
         with LiveCluster("127.0.0.1:9092", tmp_path) as cluster:
-            wait_until(lambda: cluster.end_offset("features.here") >= 2)
-            wait_until(lambda: cluster.statuses().get("here", {}).get("state") == "learning")
+            wait_until(cluster.scores)
+            starts, learnt_by = stack.starts(*running), cluster.end_offset("status")
+            assert "nodes added: there" in stack.change("collector", SITES="here,there", SITE="here")
+            wait_until(lambda: "there" in cluster.statuses())
+            assert "nodes retired: there" in stack.change("collector", SITES="here")
+            cluster.wait_for_slot(int(time.time() * 10))
+            assert "hosting 1 of the 1" in stack.lines("worker-0", "hosting")[-1]
+            assert stack.starts(*running) == starts
+            since = [status for status in cluster.records["status"][learnt_by:] if status["node"] == "here"]
+            assert "learning" not in {status["state"] for status in since}
         assert privileges(stack.run("exec", "-T", "collector", "cat", "/proc/1/status").stdout) == ONLY_NET_RAW
         stack.run("stop", "collector")
         assert stack.exit_code("collector") == 0

@@ -2,8 +2,10 @@
 
 import gzip
 import json
+import re
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,7 +13,7 @@ import pytest
 from support import eigenwatch, run
 from traces.building import connection
 
-from .kubernetes import Namespace, namespace, overlay, secret, start_secured_broker
+from .kubernetes import Namespace, edit, namespace, overlay, secret, start_secured_broker
 from .privileges import ONLY_NET_RAW, privileges
 
 pytestmark = pytest.mark.timeout(900)
@@ -46,6 +48,7 @@ def wait_for_slot(place, slot):
 @dataclass
 class Demo:
     place: Namespace
+    overlay: Path
     alerts: list
     expected: list
     slot_at_deletion: float
@@ -65,17 +68,18 @@ def demo(context, image, tmp_path_factory):
         # On a slow machine, a new pod could take longer than the default timeout.
         settings = {"EIGENWATCH_NODES": NODES, "EIGENWATCH_SPEED": 3, "EIGENWATCH_NODE_TIMEOUT": "3m"}
         # Workers that started late would rush through the backlog, and reach the flood before the deletion.
-        place.apply(overlay("bundled", folder, place, image, settings, workers=2, hold_replay=True))
+        place.apply(edited := overlay("bundled", folder, place, image, settings, workers=2, hold_replay=True))
         expected = background.submit(centrally)
         place.kubectl("rollout", "status", "statefulset/eigenwatch-worker")
         place.kubectl("patch", "job/eigenwatch-replay", "--patch", '{"spec": {"suspend": false}}')
         wait_for_slot(place, BASELINE + 1)
 
         before = place.pods()
-        place.kubectl("delete", "pod", *DELETED)
+        place.kubectl("delete", "pod", "eigenwatch-worker-1", "--now", "--wait=false")  # or it would work on for 30 s
+        place.kubectl("delete", "pod", "kafka-0")
         slot = wait_for_slot(place, 1)  # nothing is judged while they are away
         wait_for_slot(place, FLOOD)
-        yield Demo(place, judged(place), expected.result(), slot, before)
+        yield Demo(place, edited, judged(place), expected.result(), slot, before)
 
 
 def test_a_collector_on_each_machine_feeds_its_site_with_only_net_raw(context, image, tmp_path):
@@ -110,8 +114,7 @@ def test_the_other_pods_outlast_kafka_and_all_are_ready(demo):
     demo.place.kubectl("wait", "--for=condition=Ready", "pod", "eigenwatch-worker-0", *DELETED, "--timeout=150s")
     demo.place.kubectl("wait", "--for=condition=Available", "deployment", "--all", "--timeout=150s")
     for name, pod in demo.place.pods().items():
-        if not name.startswith("eigenwatch-topics"):  # which restarts until Kafka answers
-            assert [status["restartCount"] for status in pod["status"]["containerStatuses"]] == [0], name
+        assert [status["restartCount"] for status in pod["status"]["containerStatuses"]] == [0], name
 
 
 def test_collectors_reach_kafka_by_its_namespace(demo):
@@ -134,6 +137,26 @@ def test_a_worker_is_not_root_and_cannot_write_its_image(demo):
     worker = ["exec", "eigenwatch-worker-0", "--container", "main", "--"]
     assert demo.place.kubectl(*worker, "id", "-u") == "10001\n"
     assert "Read-only file system" in demo.place.attempt(*worker, "touch", "/var/tmp/file").stderr
+
+
+def test_the_settings_and_the_count_of_workers_change_with_one_apply_each(demo):
+    place, first = demo.place, "eigenwatch-worker-0"
+    start, earlier_log = place.start_of(first), place.kubectl("logs", first, "--container", "main")
+    end = wait_for_slot(place, FLOOD)
+
+    place.apply(edit(demo.overlay, {"EIGENWATCH_INCIDENTS_PER_DAY": 7}, workers=2))
+    place.apply(edit(demo.overlay, {"EIGENWATCH_INCIDENTS_PER_DAY": 9}, workers=3))  # before the first has ended
+    said = place.applied()
+    assert re.search(r"incidents_per_day: \S+ -> 9", said) and "workers: 2 -> 3" in said
+    place.wait("the new worker", lambda: place.metric("eigenwatch-worker-2", "slot") == [end])
+
+    place.apply(edit(demo.overlay, {}, workers=1))
+    assert "have switched" in place.applied()
+    place.wait("all nodes on one worker", lambda: place.metric(first, "slot") == [end] * NODES)
+    assert place.start_of(first) == start
+    since = place.kubectl("logs", first, "--container", "main").removeprefix(earlier_log)
+    assert "learning" in earlier_log and "learning" not in since
+    assert ids(judged(place)) == ids(demo.expected)
 
 
 def kyoto_day():

@@ -30,7 +30,9 @@ def test_an_open_incident_resolves_under_its_id_with_no_training(engine, image, 
     data = flood.trace()
     settings = {"SLOT": "25ms", "WINDOW": "100", "HOP": str(HOP), "NODE_TIMEOUT": f"{NODE_TIMEOUT}s"}
     override = tmp_path / "release.json"
-    override.write_text(json.dumps({"services": {name: {"image": released_image} for name in _SERVICES}}))
+    services = {name: {"image": released_image} for name in _SERVICES}
+    services["init"]["command"] = ["init", "--broker", "kafka:19092", "--out", "/cluster/cluster.toml"]  # no `apply`
+    override.write_text(json.dumps({"services": services}))
     with Stack(engine, **OWN_FEED, **{f"EIGENWATCH_{name}": text for name, text in settings.items()}) as stack:
         stack.files.append(override)
         stack.up()
@@ -42,6 +44,7 @@ def test_an_open_incident_resolves_under_its_id_with_no_training(engine, image, 
 
             stack.files.remove(override)
             stack.up()
+            assert stack.lines("init", "The workers are of an earlier release")
             assert released not in {stack.inspect(name)["Image"] for name in _SERVICES}
 
             alerts = finish(cluster, data, flood.fed)

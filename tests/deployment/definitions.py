@@ -70,3 +70,23 @@ def render(overlay, folder, workers, component=None, settings=""):
 
 def workloads(objects):
     return [item for item in objects if "template" in item.get("spec", {})]
+
+
+def pod_templates(objects):
+    return {item["metadata"]["name"]: item["spec"]["template"] for item in workloads(objects)}
+
+
+def variables_of(container, objects):
+    """As the kubelet sets them, but that a field of the pod stands for its value."""
+    maps = {item["metadata"]["name"]: item["data"] for item in objects if item["kind"] == "ConfigMap"}
+    env = {}
+    for source in container.get("envFrom", []):
+        env |= maps[source["configMapRef"]["name"]]
+    for entry in container.get("env", []):
+        stated = "value" in entry
+        env[entry["name"]] = expanded(entry["value"], env) if stated else entry["valueFrom"]["fieldRef"]["fieldPath"]
+    return env
+
+
+def expanded(text, env):
+    return re.sub(r"\$\((\w+)\)", lambda match: env[match[1]], text)

@@ -8,9 +8,21 @@ import tomllib
 import pytest
 import yaml
 
-from eigenwatch._config.settings import SETTINGS
+from eigenwatch._config.settings import SETTINGS, choose_settings
+from eigenwatch_tools.cluster.topic_plan import QUICK_CHECK_SECONDS
 
-from .definitions import BIN, CHECKOUT, OVERLAYS, compose, compose_file, render, workloads
+from .definitions import (
+    BIN,
+    CHECKOUT,
+    OVERLAYS,
+    compose,
+    compose_file,
+    expanded,
+    pod_templates,
+    render,
+    variables_of,
+    workloads,
+)
 
 IMAGE = "eigenwatch:" + tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["project"]["version"]
 
@@ -96,13 +108,50 @@ def test_compose_passes_on_every_setting_that_needs_no_file():
     assert shell.items() <= compose(shell)["init"].env.items()
 
 
+def test_compose_restarts_no_worker_for_what_apply_can_change():
+    edits = {f"EIGENWATCH_{name.upper()}": "given" for name in SETTINGS} | {"SITES": "a,b", "WORKER_COUNT": "2"}
+    before, after = compose({}), compose(edits)
+    assert {name for name in before if before[name] != after[name]} == {"init", "replay", "collector"}
+    assert int(before["init"].env["MOST_WORKERS"]) == sum(name.startswith("worker-") for name in before)
+
+
 @pytest.mark.parametrize("overlay", OVERLAYS)
-def test_shards_follow_the_count_of_replicas(rendered, overlay):
-    (workers,) = (item for item in workloads(rendered[overlay]) if item["metadata"]["name"] == "eigenwatch-worker")
-    (main,) = workers["spec"]["template"]["spec"]["containers"]
-    env = {entry["name"]: entry.get("value") or entry["valueFrom"]["fieldRef"]["fieldPath"] for entry in main["env"]}
-    shard = re.sub(r"\$\((\w+)\)", lambda match: env[match[1]], main["args"][main["args"].index("--shard") + 1])
-    assert (workers["spec"]["replicas"], shard) == (5, "metadata.labels['apps.kubernetes.io/pod-index']/5")
+def test_shards_and_apply_follow_the_count_of_replicas(rendered, overlay):
+    objects, pods = rendered[overlay], pod_templates(rendered[overlay])
+    (main,), (configure,) = (
+        pods["eigenwatch-worker"]["spec"]["containers"],
+        pods["eigenwatch-apply"]["spec"]["initContainers"],
+    )
+    shard = expanded(main["args"][main["args"].index("--shard") + 1], variables_of(main, objects))
+    assert shard == "metadata.labels['apps.kubernetes.io/pod-index']/5"
+    assert configure["command"] == ["eigenwatch-source", "apply"]
+    assert variables_of(configure, objects)["WORKER_COUNT"] == "5"
+
+
+@pytest.mark.parametrize(
+    ("workers", "settings", "replaced"),
+    [
+        (2, "", {"apply"}),
+        (5, "SITES=a,b\nEIGENWATCH_HOP=7\n", {"apply", "alerts", "dashboard"}),
+        (5, "EIGENWATCH_CLUSTER=other\n", {"apply", "alerts", "dashboard", "worker"}),
+    ],
+)
+def test_an_edit_changes_no_job_and_only_the_pods_that_need_it(rendered, tmp_path, workers, settings, replaced):
+    objects = render("bundled", tmp_path, workers, settings=settings)
+    before, after = pod_templates(rendered["bundled"]), pod_templates(objects)
+    assert {name.removeprefix("eigenwatch-") for name in before if before[name] != after[name]} == replaced
+    (configure,) = after["eigenwatch-worker"]["spec"]["initContainers"]
+    assert dict(line.split("=") for line in settings.split()).items() <= variables_of(configure, objects).items()
+
+
+def test_the_bundled_brokers_hold_the_default_disk_budget(rendered):
+    (kafka,) = (item for item in workloads(rendered["bundled"]) if item["metadata"]["name"] == "kafka")
+    (claim,) = kafka["spec"]["volumeClaimTemplates"]
+    volume = int(claim["spec"]["resources"]["requests"]["storage"].removesuffix("Gi")) << 30
+    assert volume >= 1.25 * choose_settings({}, 1, None).disk_gb * 1e9  # with Kafka's own files and the file system's
+    (container,) = kafka["spec"]["template"]["spec"]["containers"]
+    for env in variables_of(container, []), compose({})["kafka"].env:
+        assert int(env["KAFKA_LOG_RETENTION_CHECK_INTERVAL_MS"]) <= 1000 * QUICK_CHECK_SECONDS
 
 
 @pytest.mark.parametrize("overlay", OVERLAYS)
@@ -132,19 +181,19 @@ def test_every_selector_finds_a_pod(rendered, overlay):
 def test_an_overlays_setting_beats_a_components_default(tmp_path, component, name):
     program("kubectl")
     objects = render("external", tmp_path, workers=3, component=component, settings=f"{name}=mine\n")
-    assert [item["data"][name] for item in objects if item["kind"] == "ConfigMap"] == ["mine"]
+    assert [item["data"][name] for item in objects if item["kind"] == "ConfigMap"] == ["mine"] * 2
 
 
-def test_a_collectors_pod_differs_from_a_workers_only_in_what_capturing_needs(collecting):
+def test_a_collectors_pod_differs_from_the_others_only_in_what_capturing_needs(collecting):
     pods = {item["metadata"]["name"]: item["spec"]["template"]["spec"] for item in workloads(collecting)}
-    collector, worker = pods["eigenwatch-collector"], pods["eigenwatch-worker"]
+    collector, other = pods["eigenwatch-collector"], pods["eigenwatch-alerts"]
     for key in "securityContext", "automountServiceAccountToken", "enableServiceLinks", "initContainers":
-        assert collector[key] == worker[key]
-    assert [volume for volume in worker["volumes"] if volume not in collector["volumes"]] == []
-    ((main,), (workers_main,)) = collector["containers"], worker["containers"]
-    assert (main["image"], main["envFrom"]) == (IMAGE, workers_main["envFrom"])
+        assert collector[key] == other[key]
+    assert [volume for volume in other["volumes"] if volume not in collector["volumes"]] == []
+    ((main,), (others_main,)) = collector["containers"], other["containers"]
+    assert (main["image"], main["envFrom"]) == (IMAGE, others_main["envFrom"])
     assert main["securityContext"]["capabilities"].pop("add") == ["NET_RAW"]
-    assert main["securityContext"] == workers_main["securityContext"]
+    assert main["securityContext"] == others_main["securityContext"]
 
 
 @pytest.mark.parametrize(
@@ -159,6 +208,22 @@ def test_sites_are_a_source(tmp_path, step, variables, status, said):
     (tmp_path / "eigenwatch").symlink_to(shutil.which("echo"))
     words, env = [CHECKOUT / "deploy/eigenwatch-source", step, "--out", "c.toml"], {"PATH": tmp_path, "SITES": "a,b"}
     done = subprocess.run(words, env=env | variables, capture_output=True, text=True)
+    assert done.returncode == status
+    assert said in done.stdout + done.stderr
+
+
+@pytest.mark.parametrize(
+    ("count", "status", "said"),
+    [
+        ("2", 0, "init --sites a,b --out c.toml --broker k:1\napply --config c.toml --workers 2\n"),
+        *((count, 2, f"WORKER_COUNT is '{count}', but it must be from 1 to 3") for count in ("0", "4", "two")),
+    ],
+)
+def test_apply_follows_init_for_no_more_workers_than_there_are(tmp_path, count, status, said):
+    (tmp_path / "eigenwatch").symlink_to(shutil.which("echo"))
+    env = {"PATH": tmp_path, "SITES": "a,b", "EIGENWATCH_CONFIG": "c.toml", "MOST_WORKERS": "3", "WORKER_COUNT": count}
+    words = [CHECKOUT / "deploy/eigenwatch-source", "apply", "--broker", "k:1"]
+    done = subprocess.run(words, env=env, capture_output=True, text=True)
     assert done.returncode == status
     assert said in done.stdout + done.stderr
 

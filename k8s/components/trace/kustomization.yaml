@@ -12,4 +12,4 @@ patches:
   - path: volume.yaml
     target: {kind: StatefulSet|Deployment|Job, name: eigenwatch-.*}
   - path: configure.yaml
-    target: {kind: StatefulSet|Deployment|Job, name: eigenwatch-(worker|replay|alerts|dashboard)}
+    target: {kind: StatefulSet|Deployment|Job, name: eigenwatch-(worker|apply|replay|alerts|dashboard)}

@@ -41,6 +41,8 @@ spec:
             - {name: KAFKA_OFFSETS_TOPIC_REPLICATION_FACTOR, value: "1"}
             - {name: KAFKA_TRANSACTION_STATE_LOG_REPLICATION_FACTOR, value: "1"}
             - {name: KAFKA_TRANSACTION_STATE_LOG_MIN_ISR, value: "1"}
+            # Topics overshoot their limits until the next check.
+            - {name: KAFKA_LOG_RETENTION_CHECK_INTERVAL_MS, value: "30000"}
             - {name: KAFKA_HEAP_OPTS, value: -Xms256m -Xmx768m}
           ports:
             - {name: client, containerPort: 9092}
@@ -60,7 +62,7 @@ spec:
       spec:
         accessModes: [ReadWriteOnce]
         resources:
-          requests: {storage: 10Gi}
+          requests: {storage: 10Gi} # EIGENWATCH_DISK_GB, by default 8, and room for Kafka's own files
 ---
 apiVersion: v1
 kind: Service

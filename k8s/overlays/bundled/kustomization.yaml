@@ -16,8 +16,4 @@ images:
 replicas:
   - {name: eigenwatch-worker, count: 3}
 
-replacements:
-  - source: {kind: StatefulSet, name: eigenwatch-worker, fieldPath: spec.replicas}
-    targets:
-      - select: {kind: StatefulSet, name: eigenwatch-worker}
-        fieldPaths: ["spec.template.spec.containers.[name=main].env.[name=SHARDS].value"]
+transformers: [../../changes]

@@ -10,6 +10,6 @@ spec:
     type: simple
     acls:
       - resource: {type: topic, name: eigenwatch, patternType: prefix}
-        operations: [Create, Describe, Read, Write]
+        operations: [Create, Describe, Read, Write, DescribeConfigs, AlterConfigs]
       - resource: {type: group, name: eigenwatch, patternType: prefix}
         operations: [Read]
