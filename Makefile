@@ -4,7 +4,7 @@ BIN := .venv/bin
 DEMO_SITES := out/demo-sites
 LOCK := $(UV) pip compile pyproject.toml --universal --python-version 3.11 --no-header --quiet
 
-.PHONY: demo test test-long test-containers test-container-upgrade lint lock paper simulate
+.PHONY: demo test test-long test-containers test-container-upgrade lint lock paper simulate soak
 
 # Find the flood at three made-up sites, or run on your own trace: make demo TRACE=capture.pcap.gz
 demo: .venv/runtime-installed
@@ -52,6 +52,11 @@ test-container-upgrade: .venv/test-installed
 SEEDS ?= 0:200
 simulate: .venv/test-installed
 	OPENBLAS_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -m simulation --seeds $(SEEDS)
+
+# Run 30 simulated days on real Kafka, with floods, kills and changes. Shorter: make soak SOAK="--days 4 --kills 10"
+SOAK :=
+soak: .venv/runtime-installed
+	$(BIN)/python -m benchmarks.soak $(SOAK)
 
 lint: .venv/test-installed
 	$(BIN)/ruff check

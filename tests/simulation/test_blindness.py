@@ -104,6 +104,14 @@ def test_the_failure_of_a_second_collector_does_not_hide_in_that_of_the_first():
     assert (first["share"], first["outcome"], second["share"], second["state"]) == (0, "superseded", 0.5, "firing")
 
 
+def test_missing_values_stay_one_incident_when_the_members_change():
+    world = default_world(nodes=4)
+    feed(world, flooded(1, 300, 5, []), flaws={"n0": Flaws(silent=range(80, 200))})
+    world.at(85, world.crash, "n2", None)
+    told = [(a["incident"], a["end_slot"]) for a in incidents(world.run(), "n1", "degraded") if not a["missing_nodes"]]
+    assert told == [("degraded-80", 200)]
+
+
 @pytest.mark.parametrize("moment", [50, 50.6, 57.3])
 def test_the_rest_judge_again_within_15_seconds_of_a_death(moment):
     world = default_world()

@@ -60,8 +60,9 @@ def regroup(
     state.separation = Separation(esd, theta_max, ())
     state.baseline.former, learnt = former, state.incidents.triggers
     if own and holder:
-        state.incidents = own.incidents
+        state.incidents, state.missing = own.incidents, own.missing
     else:
+        state.missing = schema.MISSING.load(summary["missing"])
         state.incidents = _without_values(schema.INCIDENTS.load(summary["incidents"]), baseline.values.shape[1])
     if summary["outdated"]:
         state.incidents.triggers = learnt
@@ -83,7 +84,7 @@ def regroup(
 
 def _summary(state: MonitorState) -> dict[str, Any]:
     """The part of the state that is the same at every node. It holds no feature's values, so it may be sent."""
-    baseline, anomaly = state.baseline, state.incidents.open
+    baseline, anomaly, gap = state.baseline, state.incidents.open, state.missing.open
     worst = anomaly.incident.worst[0] if anomaly and anomaly.incident.worst else None
     return {
         "slots": [np.diff(batch.slots, prepend=0) for batch in (baseline.whole(), state.history, *baseline.former)],
@@ -92,6 +93,7 @@ def _summary(state: MonitorState) -> dict[str, Any]:
         "separation": [state.separation.esd, state.separation.theta_max],
         "outdated": state.outdated,
         "incidents": schema.INCIDENTS.dump(_without_values(state.incidents, 0)),
+        "missing": schema.MISSING.dump(replace(state.missing, open=gap and replace(gap, worst=[]))),
         "worst": worst and [worst.score, worst.esd, worst.theta_max],
     }
 

@@ -87,6 +87,7 @@ INCIDENTS = _struct(
         expected=_struct(Expectation, "bounds until"),
     ),
 )
+MISSING = _struct(MissingData, "next_slot level trend", open=_INCIDENT)
 MONITOR = _struct(
     MonitorState,
     "averages quiet unanalysed outdated",
@@ -103,7 +104,7 @@ MONITOR = _struct(
         allowance=_ALLOWANCE,
     ),
     history=_BATCH,
-    missing=_struct(MissingData, "next_slot level trend", open=_INCIDENT),
+    missing=MISSING,
     joining=_struct(Joining, "features", slots=_BATCH),
     separation=_struct(Separation, "esd theta_max", angles=_many(_PLAIN)),
 )

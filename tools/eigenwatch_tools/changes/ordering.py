@@ -66,8 +66,7 @@ async def _latest_record(cluster: Cluster, broker: kafka.Broker, name: str) -> D
                 if alert["state"] == "resolved" or alert["incident"] not in latest:
                     latest[alert["incident"]] = alert
     if name not in latest:
-        hints = "".join(f"; did you mean {near}?" for near in difflib.get_close_matches(name, latest, 1))
-        raise InputError(
-            f"cluster {cluster.name} has no incident {name!r:.80}{hints or ': its name is its kind and first slot, as in residual-5680'}"
-        )
+        hints = [f"did you mean {near}?" for near in difflib.get_close_matches(name, latest, 1)]
+        hint = hints[0] if hints else "an incident's name is its kind and first slot, as in residual-5680"
+        raise InputError(f"cluster {cluster.name} has no incident {name!r:.80}; {hint}")
     return latest[name]
