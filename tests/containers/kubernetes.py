@@ -86,6 +86,7 @@ def namespace(context, purpose):
         yield made
     finally:
         made.kubectl("delete", "namespace", made.name, "--wait=false")
+        made.attempt("delete", "pods", "--all", "--now", "--wait=false")  # or the workers would work on for 30 s
 
 
 def overlay(name, folder, place, image, settings, workers, trace=None, hold_replay=False, collect=False):
