@@ -31,7 +31,7 @@ _SLOT = 0.025
 
 
 class _Deployment:
-    """A trained cluster, and when each of its verdicts and alerts could be read."""
+    """A cluster, and when each of its verdicts and alerts could be read."""
 
     def __init__(self, cluster: Cluster, broker: kafka.Broker, workers: list[ChildProcess]) -> None:
         self.cluster, self.broker, self.workers = cluster, broker, workers
@@ -78,8 +78,8 @@ class _Deployment:
 
 
 @asynccontextmanager
-async def _trained(address: str, scratch: Path, slots: Array, given: Mapping[str, Any]) -> AsyncIterator[_Deployment]:
-    cluster = plan(f"speed-{secrets.token_hex(4)}", traffic.names(slots), {**given, "baseline_from": "memory"})
+async def _started(address: str, scratch: Path, slots: Array, given: Mapping[str, Any]) -> AsyncIterator[_Deployment]:
+    cluster = plan(f"speed-{secrets.token_hex(4)}", traffic.names(slots), given)
     broker, config = kafka.Broker(address), scratch / "cluster.toml"
     await create_topics(cluster, broker)
     write_config(config, cluster, address, {})
@@ -91,6 +91,13 @@ async def _trained(address: str, scratch: Path, slots: Array, given: Mapping[str
         deployment = _Deployment(cluster, broker, workers)
         cleanup.callback(asyncio.ensure_future(deployment.watch()).cancel)
         await deployment.until_all("learning")
+        yield deployment
+
+
+@asynccontextmanager
+async def _trained(address: str, scratch: Path, slots: Array, given: Mapping[str, Any]) -> AsyncIterator[_Deployment]:
+    async with _started(address, scratch, slots, {**given, "baseline_from": "memory"}) as deployment:
+        cluster, broker = deployment.cluster, deployment.broker
         baseline = Replay(
             cluster, iter([Run.of(cluster.settings.first_slot, slots[: cluster.settings.train])]), 0, mark_end=False
         )
@@ -101,25 +108,46 @@ async def _trained(address: str, scratch: Path, slots: Array, given: Mapping[str
 
 
 async def pace(address: str, data: Path, scratch: Path, quick: bool) -> list[Figure]:
-    slots = traffic.backbone(2400 + (4800 if quick else 12_000))
-    async with _trained(address, scratch, slots, traffic.PAPER) as deployment:
-        before = deployment.progress.total("link_bytes")
-        began = await deployment.replay(slots[2400:], 0)
-        seconds, length = deployment.verdicts[-1][1] - began, (len(slots) - 2400) * _SLOT
-        sent = (deployment.progress.total("link_bytes") - before) / length / 1e6
-    measured = (
-        f"{seconds:.0f} s, after {deployment.training:.0f} s of training; {sent:.0f} MB on links per second of trace"
-    )
+    slots = traffic.backbone(7200 if quick else 12_000)
+    async with _started(address, scratch, slots, traffic.PAPER) as deployment:
+        began = await deployment.replay(slots, 0)
+    seconds, length = deployment.verdicts[-1][1] - began, len(slots) * _SLOT
+    sent, central = deployment.progress.total("link_bytes") / slots.size, 8 * slots.shape[1]
     return [
         Figure(
-            "the paper's deployment at full speed",
-            measured,
+            "the paper's deployment at full speed, training included",
+            f"{seconds:.1f} s",
             f"the trace: {length:.0f} s",
             length / seconds,
-            "≥ 5; aim 10",
-            length >= 5 * seconds,
-        )
+            "≥ 15; aim 40",
+            length >= 15 * seconds,
+        ),
+        Figure(
+            "bytes that an average node sends for a slot in that run",
+            f"{sent:.0f}",
+            f"a collector receives {central}",
+            sent / central,
+            "≤ 1; aim 0.5",
+            sent <= central,
+        ),
     ]
+
+
+async def many_nodes(address: str, data: Path, scratch: Path, quick: bool) -> list[Figure]:
+    """At full speed rounds follow each other with no pause, so their number gives the time of one."""
+    slots = traffic.low_rank(7200, 100 if quick else 300)
+    nodes = slots.shape[1]
+    async with _trained(address, scratch, slots, traffic.PAPER | {"nodes": nodes}) as deployment:
+        before = deployment.progress.total("rounds")
+        began = await deployment.replay(slots[2400:], 0)
+        rounds, memory = (deployment.progress.total("rounds") - before) / nodes, deployment.peak_megabytes()
+    seconds, length = deployment.verdicts[-1][1] - began, (len(slots) - 2400) * _SLOT
+    measured = (
+        f"{seconds:.0f} s after {deployment.training:.0f} s of training; {seconds / rounds:.2f} s a round; "
+        f"{memory:.0f} MB a worker of {nodes // 2} nodes"
+    )
+    work = f"{nodes} nodes at full speed"
+    return [Figure(work, measured, f"the trace: {length:.0f} s", length / seconds, "≥ 1", length >= seconds)]
 
 
 async def latency(address: str, data: Path, scratch: Path, quick: bool) -> list[Figure]:
@@ -136,7 +164,8 @@ async def latency(address: str, data: Path, scratch: Path, quick: bool) -> list[
     for what, seen in (("alert", deployment.alerts), ("verdict", deployment.verdicts)):
         median, high = np.quantile([at - began - (slot + 1) * _SLOT for slot, at in seen], [0.5, 0.99])
         measured = f"99th percentile {high:.2f} s, median {median:.2f} s, of {len(seen):,}"
-        figures.append(Figure(f"from a slot's end to its {what} being read", measured, "1 s", high, "< 1", high < 1))
+        work = f"from a slot's end to its {what} being read"
+        figures.append(Figure(work, measured, "1 s", high, "≤ 0.4", high <= 0.4))
     return figures
 
 

@@ -58,9 +58,13 @@ def messages(data: Path, scratch: Path, quick: bool) -> list[Figure]:
 
 
 def central(data: Path, scratch: Path, quick: bool) -> list[Figure]:
-    """All train on the first half, and get the numbers in memory. eigenwatch is timed from the file too."""
+    """All train on the first half. The peer reads the file with numpy, which is quicker than its own CSV reader."""
     path = data / "labelled" / "smd-2-7.csv.gz"
-    values = np.loadtxt(path, delimiter=",", skiprows=1)[:, :-1]
+
+    def read() -> Array:
+        return np.loadtxt(path, delimiter=",", skiprows=1)[:, :-1]
+
+    values = read()
     given = {"train": len(values) // 2, "window": WINDOW, "hop": HOP}
 
     def from_memory() -> None:
@@ -74,9 +78,10 @@ def central(data: Path, scratch: Path, quick: bool) -> list[Figure]:
     part = values[:6000]  # KitNET would take a minute over the whole series
     works: dict[str, tuple[int, Callable[[], object]]] = {
         "from memory": (len(values), from_memory),
-        "reading its file too": (len(values), from_file),
-        "HalfSpaceTrees": (len(values), partial(peers.half_space_trees, values, len(values) // 2, 0)),
-        "KitNET": (len(part), partial(peers.kitnet, part, len(part) // 2, 0)),
+        "reading its file": (len(values), from_file),
+        "HalfSpaceTrees, from memory": (len(values), lambda: peers.half_space_trees(values, len(values) // 2, 0)),
+        "HalfSpaceTrees, reading the file": (len(values), lambda: peers.half_space_trees(read(), len(values) // 2, 0)),
+        "KitNET, from memory": (len(part), partial(peers.kitnet, part, len(part) // 2, 0)),
     }
     # By turns, so that a slow spell of the machine falls on all alike.
     turns = [[slots / _seconds(work) for slots, work in works.values()] for _ in range(3 if quick else 7)]
@@ -85,13 +90,16 @@ def central(data: Path, scratch: Path, quick: bool) -> list[Figure]:
         Figure(
             f"`--central` on smd 2-7, {own}, slots a second",
             f"{rates[own]:,.0f}",
-            f"{peer}, from memory: {rates[peer]:,.0f}",
+            f"{peer}: {rates[peer]:,.0f}",
             rates[own] / rates[peer],
             f"≥ {target}",
             rates[own] >= target * rates[peer],
         )
-        for own in ("from memory", "reading its file too")
-        for peer, target in (("HalfSpaceTrees", 3), ("KitNET", 30))
+        for own, peer, target in (
+            ("from memory", "HalfSpaceTrees, from memory", 3),
+            ("reading its file", "HalfSpaceTrees, reading the file", 5),
+            ("reading its file", "KitNET, from memory", 30),
+        )
     ]
 
 
@@ -107,7 +115,7 @@ def wide(data: Path, scratch: Path, quick: bool) -> list[Figure]:
 
 def _warm_windows(slots: Array, solver: str, count: int) -> list[tuple[Separation, int, float]]:
     """Each window's result, all-reduces and CPU seconds, after a first window that warms the solver."""
-    normal = run_alone(principal_components(slots[:WINDOW], lambda _: 16, "block", bounded=True))
+    normal = run_alone(principal_components(slots[:WINDOW], lambda _: 16, "block"))
     warm, results = make_solver(solver, normal.rows), []
     for start in range(HOP, (count + 2) * HOP, HOP):
         began = time.process_time()

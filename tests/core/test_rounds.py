@@ -9,7 +9,7 @@ from support import mixed, watch
 
 
 def test_a_large_sum_goes_in_chunks_beside_the_verdicts_and_comes_back_whole():
-    large = np.arange(20_000.0)
+    large = np.arange(50_000.0)
 
     def judging():
         for _ in range(5):
@@ -22,11 +22,11 @@ def test_a_large_sum_goes_in_chunks_beside_the_verdicts_and_comes_back_whole():
     try:
         while True:
             offer = job.send(reply)
-            sizes.append(len(offer.sums))
+            sizes.append(len(offer.bulk))
             reply = offer.scaled(2)
     except StopIteration as stop:
         np.testing.assert_array_equal(stop.value[1], 2 * large)
-    assert max(sizes) < len(large) / 2
+    assert 0 < max(sizes) < len(large) / 2
 
 
 def test_the_shared_cache_tells_apart_arrays_that_end_alike():

@@ -38,7 +38,7 @@ def test_the_distances_are_the_worst_sites_and_that_of_the_sum(seed):
     rng = np.random.default_rng(seed)
     baseline, rows = np.split(rng.standard_normal((2020, SITES * WIDTH)) * rng.uniform(1, 2, SITES * WIDTH), [2000])
     rows[:, :WIDTH] *= 30
-    tests = alone(SiteTests.fit(baseline, WIDTH, 0.0))
+    tests = alone(SiteTests.fit(baseline, WIDTH, 0.0, None))
     _, distances, _ = tests.measure(tests.terms(np.array([rows] * 3)), None)
     assert distances[:, 0] == pytest.approx(mahalanobis(baseline[:, :WIDTH], rows[:, :WIDTH]), rel=0.03)
     summed = (sum(np.hsplit(one, SITES)) for one in (baseline, rows))

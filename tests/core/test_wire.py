@@ -1,6 +1,8 @@
 """Records: what goes in comes out, and anything else is a BadRecord."""
 
+import math
 import re
+import struct
 
 import numpy as np
 import orjson
@@ -79,6 +81,47 @@ def test_a_payload_larger_than_a_broker_accepts_is_split():
         np.testing.assert_array_equal(getattr(back, part), getattr(payload, part))
     with pytest.raises(BadRecord, match="another link"):
         links.decode_frame("c.link.x.b", frames[0])
+
+
+finite = st.lists(st.floats(-1e300, 1e300), max_size=5).map(np.array)
+
+
+@quick
+@given(finite, finite, finite, finite, st.sampled_from([None, 8, 24]), st.sampled_from([None, 8, 24]))
+def test_a_payload_comes_back_as_it_was_however_it_is_rounded(sums, rows, least, bulk, row_bits, bulk_bits):
+    exact = Payload(sums, rows, least, bulk, row_bits, bulk_bits)
+    sent = exact.rounded_as(exact)
+    back = links.decode_payload(links.encode_payload(sent))
+    for part in ("sums", "rows", "least", "bulk"):
+        assert getattr(back, part).tolist() == getattr(sent, part).tolist()
+
+
+@quick
+@given(st.floats(1e-300, 1e300) | st.floats(-1e300, -1e-300), st.sampled_from([8, 24]))
+def test_rounding_keeps_the_stated_bits_at_any_size(value, bits):
+    own = Payload(bulk=np.array([value]), bulk_bits=bits)
+    (rounded,) = own.rounded_as(own).bulk
+    assert abs(rounded - value) <= abs(value) * 2.0**-bits
+    assert (math.frexp(rounded)[0] * 2**bits).is_integer()
+
+
+@pytest.mark.parametrize(("value", "number"), [(1.5, b"\xc0\x3f"), (1 + 2**-20, b"\x08\x00\x80\x3f"), (0.1, None)])
+def test_a_number_takes_the_fewest_bytes_that_hold_it(value, number):
+    number = number or struct.pack("<d", value)
+    lengths = struct.pack("<4I2B", 0, 0, 0, 1, 8, len(number))
+    assert links.encode_payload(Payload(bulk=np.array([value]))) == lengths + number
+
+
+@quick
+@given(st.sampled_from([1, 2]), st.lists(st.integers(0, 8), min_size=6, max_size=6), st.binary(max_size=40))
+def test_any_body_is_a_finite_payload_or_a_bad_record(version, lengths, numbers):
+    start = struct.pack("<4I2B", *lengths) if version == 2 else struct.pack("<3Q", *lengths[:3])
+    for body in (start + numbers, numbers):
+        try:
+            got = links.decode_payload(body, version)
+        except BadRecord:
+            continue
+        assert np.isfinite(np.concatenate([got.sums, got.rows, got.least, got.bulk])).all()
 
 
 @quick

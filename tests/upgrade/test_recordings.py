@@ -109,6 +109,6 @@ def test_link_records_are_read(folder):
         epoch, sequence, *lengths = struct.unpack_from("<5Q", value, 16)
         frame = links.decode_frame(topic, value)
         assert (frame.epoch, frame.sequence, frame.piece, frame.pieces) == (epoch, sequence, 0, 1)
-        got = links.decode_payload(frame.body)
+        got = links.decode_payload(frame.body, frame.version)
         written = np.split(np.frombuffer(value, "<f8", offset=56), np.cumsum(lengths[:2]))
         assert [part.tolist() for part in (got.sums, got.rows, got.least)] == [part.tolist() for part in written]

@@ -84,6 +84,22 @@ def in_records(run: Run, most_slots: int) -> Iterator[Run]:
         yield run.between(start, min(start + most_slots, run.stop))
 
 
+def slots_a_record(interval: float) -> int:
+    """For slots that come this many seconds apart."""
+    return max(1, round(_SECONDS_PER_RECORD / interval))
+
+
+def feature_records(cluster: Cluster, run: Run) -> list[Outgoing]:
+    """A record for each node, with its own columns."""
+    records, start = [], 0
+    for place, (node, features) in enumerate(cluster.owners.items()):
+        findings = None if run.findings is None else run.findings[:, place : place + 1]
+        own = Run(run.first, run.values[:, start : start + len(features)], run.times, findings)
+        records.append(Outgoing(cluster.topics.features(node), encode_run(node, features, own)))
+        start += len(features)
+    return records
+
+
 class Replay:
     def __init__(self, cluster: Cluster, runs: Iterator[Run], interval: float, *, mark_end: bool = True) -> None:
         self.slots = cluster.settings.first_slot  # the next slot's number, and in the end the trace's length
@@ -94,36 +110,29 @@ class Replay:
         self._interval = interval
         self._run_length = max(1, _VALUES_PER_RECORD // (1 + max(map(len, cluster.owners.values()))))
         if interval:
-            self._run_length = max(1, min(self._run_length, round(_SECONDS_PER_RECORD / interval)))
+            self._run_length = min(self._run_length, slots_a_record(interval))
 
     async def into(self, send: Send) -> None:
         """Sends the whole trace and its end mark. Only one run is in flight, which bounds memory."""
         self.started = time.monotonic()
         async for run in _read_in_thread(self._runs):
             for part in in_records(run, self._run_length):
-                records = self._encode(part)
+                records = feature_records(self._cluster, part)
                 self.slots = part.stop
                 await asyncio.sleep(self.started + self.slots * self._interval - time.monotonic())
-                await self._send_all(send, records)
+                await _send_all(send, records)
         if self._mark_end:
-            await self._send_all(send, {node: encode_end(node, self.slots) for node in self._cluster.nodes})
+            topic_of, nodes = self._cluster.topics.features, self._cluster.nodes
+            await _send_all(send, [Outgoing(topic_of(node), encode_end(node, self.slots)) for node in nodes])
 
     async def into_kafka(self, broker: kafka.Broker) -> None:
         async with kafka.producer(broker, map(self._cluster.topics.features, self._cluster.nodes)) as producer:
             await self.into(lambda record: kafka.send(producer, record))
 
-    def _encode(self, run: Run) -> dict[str, bytes]:
-        records, start = {}, 0
-        for place, (node, features) in enumerate(self._cluster.owners.items()):
-            findings = None if run.findings is None else run.findings[:, place : place + 1]
-            own = Run(run.first, run.values[:, start : start + len(features)], run.times, findings)
-            records[node], start = encode_run(node, features, own), start + len(features)
-        return records
 
-    async def _send_all(self, send: Send, records: dict[str, bytes]) -> None:
-        topics = self._cluster.topics
-        receipts = [await send(Outgoing(topics.features(node), value)) for node, value in records.items()]
-        await asyncio.gather(*filter(None, receipts))
+async def _send_all(send: Send, records: list[Outgoing]) -> None:
+    receipts = [await send(record) for record in records]
+    await asyncio.gather(*filter(None, receipts))
 
 
 async def require_unused(cluster: Cluster, broker: kafka.Broker) -> None:

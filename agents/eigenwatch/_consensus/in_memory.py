@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from eigenwatch._consensus import topology
 from eigenwatch._consensus.payload import Consensus, Payload, Turn
-from eigenwatch._subspace.exchange import Exchange, sum_all
+from eigenwatch._subspace.exchange import Exchange, sum_all, values_of
 from eigenwatch._values.arrays import Array
 
 T = TypeVar("T")
@@ -80,10 +80,10 @@ def run_roles(exchanges: Mapping[str, Exchange[T]], roles: Mapping[str, Consensu
 
 def _over_links(exchange: Exchange[T], role: Consensus) -> Generator[Turn, list[Payload], T]:
     try:
-        term = np.asarray(next(exchange))
+        term = np.asarray(values_of(next(exchange)))
         while True:
             total = yield from role.all_reduce(Payload(term.ravel()))
-            term = np.asarray(exchange.send(total.sums.reshape(term.shape)))
+            term = np.asarray(values_of(exchange.send(total.sums.reshape(term.shape))))
     except StopIteration as stop:
         result: T = stop.value
         return result

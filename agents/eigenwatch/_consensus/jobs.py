@@ -1,7 +1,8 @@
 """Two jobs share each all-reduce: judging new slots (fast) and finding eigenvectors (slow).
 
 A job is a generator that yields a payload and is sent the cluster's total. It may also yield IDLE, to say that
-it has nothing new. It is then sent None to look again, or ROUND_DUE when a round must start anyway.
+it has nothing new. It is then sent None to look again, or ROUND_DUE when a round must start anyway. PENDING says the
+same, but that the slow job has a sum waiting for the next round.
 """
 
 import enum
@@ -11,19 +12,20 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 
 from eigenwatch._consensus.payload import Payload
-from eigenwatch._subspace.exchange import Exchange
+from eigenwatch._subspace.exchange import Exchange, Rounded
 from eigenwatch._values.arrays import Array
 
 T = TypeVar("T")
 U = TypeVar("U")
 
 # Send the slow job's large sums in chunks, so that a verdict never waits behind one.
-_CHUNK = 7_000
+_CHUNK = 12_000
 _MOST_CHUNKS = 14  # a larger sum gets larger chunks, so that it still ends within the hop
 
 
 class Signal(enum.Enum):
     IDLE = enum.auto()
+    PENDING = enum.auto()
     ROUND_DUE = enum.auto()
 
 
@@ -34,8 +36,10 @@ def job_of(exchange: Exchange[T]) -> Job[T]:
     try:
         term = next(exchange)
         while True:
-            total = yield Payload(sums=term.ravel())
-            term = exchange.send(total.sums.reshape(term.shape))
+            if isinstance(term, Rounded):
+                term = exchange.send((yield Payload(bulk=term.values, bulk_bits=term.bits)).bulk)
+            else:
+                term = exchange.send((yield Payload(sums=term.ravel())).sums.reshape(term.shape))
     except StopIteration as stop:
         result: T = stop.value
         return result
@@ -65,23 +69,25 @@ class _Runner:
 def alongside(fast: Job[T], slow: Exchange[U], *, behind: bool) -> Job[tuple[T, U]]:
     """Run both to their ends. Neither waits for the other, and neither's result depends on the other's pace.
 
-    A cluster that is `behind` sends sums whole, since fewer rounds catch up faster. All nodes must agree on `behind`.
+    Live, the slow job's sums ride in the rounds that new slots bring, so that a slot seldom finds a round under way. A
+    cluster that is `behind` sends sums whole and at once, to catch up. All nodes must agree on `behind`.
     """
     first, second = _Runner(fast), _Runner(job_of(slow))
     summed: list[Array] = []  # the totals so far of the chunks of the slow job's current sum
     while isinstance(second.offer, Payload):
         if isinstance(first.offer, Signal):
-            first.resume(Signal.ROUND_DUE)
+            first.resume(Signal.ROUND_DUE if behind else (yield Signal.PENDING))
             continue
-        done = sum(map(len, summed))
-        size = max(_CHUNK, len(second.offer.sums) // _MOST_CHUNKS + 1)
-        chunk = second.offer.sums[done : None if behind or first.offer is None else done + size]
-        offer = first.offer or Payload()
-        total = yield Payload(np.concatenate([offer.sums, chunk]), offer.rows, offer.least)
+        whole = second.offer.bulk if second.offer.bulk_bits else second.offer.sums
+        done, size = sum(map(len, summed)), max(_CHUNK, len(whole) // _MOST_CHUNKS + 1)
+        chunk = whole[done : None if behind or first.offer is None else done + size]
+        offer = first.offer or Payload()  # the fast job has no bulk of its own
+        total = yield Payload(offer.sums, offer.rows, offer.least, chunk, bulk_bits=second.offer.bulk_bits)
         if first.offer is not None:
-            first.resume(Payload(total.sums[: len(offer.sums)], total.rows, total.least))
-        summed.append(total.sums[len(offer.sums) :])
-        if done + len(chunk) == len(second.offer.sums):
-            second.resume(Payload(summed[0] if len(summed) == 1 else np.concatenate(summed)))
+            first.resume(total)
+        summed.append(total.bulk)
+        if done + len(chunk) == len(whole):
+            result = summed[0] if len(summed) == 1 else np.concatenate(summed)
+            second.resume(Payload(sums=result, bulk=result))
             summed = []
     return (yield from first.finish()), second.result

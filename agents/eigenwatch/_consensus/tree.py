@@ -1,4 +1,4 @@
-"""The exact all-reduce: partial sums go up a spanning tree, and the total comes down."""
+"""The default all-reduce: partial sums go up a spanning tree, and the total comes down."""
 
 from dataclasses import dataclass
 
@@ -18,7 +18,7 @@ class TreeRole:
         return self.parent + self.children
 
     def all_reduce(self, own: Payload) -> Turns:
-        total = combine([own, *(yield Turn(own, to=(), awaiting=self.children))])
+        total = combine([own, *(yield Turn(own, to=(), awaiting=self.children))]).rounded_as(own)
         if self.parent:
             (total,) = yield Turn(total, to=self.parent, awaiting=self.parent)
         yield Turn(total, to=self.children, awaiting=())

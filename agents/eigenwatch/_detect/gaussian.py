@@ -58,12 +58,14 @@ class Gaussians:
         return (own - expected) ** 2 / (total if total > 0 else 1.0), expected
 
 
-def fit_gaussians(
-    data: Array, rows: Array, dimension: int, features: int, floor: float
-) -> Exchange[tuple[Gaussians, Array]]:
-    """Also gives the data's coordinates on all of `rows`. `floor` is the least variance in any direction."""
-    own_totals = [np.vdot(scale, scale) / len(data) for scale in (data, *moving_averages(data, WEIGHTS[1:]))]
-    coordinates, totals = yield from sum_all(data @ rows, own_totals)
+def own_totals(data: Array) -> list[float]:
+    """This node's part of the total variance, at each time scale."""
+    return [float(np.vdot(scale, scale)) / len(data) for scale in (data, *moving_averages(data, WEIGHTS[1:]))]
+
+
+def gaussians_of(coordinates: Array, totals: Array, rows: Array, features: int, floor: float) -> Gaussians:
+    """From the sums of `own_totals` and of the data's coordinates. `floor` is the least variance in any direction."""
+    dimension = rows.shape[1]
     covariances = _covariances(coordinates, dimension)
     outside = (totals - np.trace(covariances, axis1=1, axis2=2)) / (features - dimension)
     mean_variances = np.maximum(totals / features, 1e-12)
@@ -71,7 +73,7 @@ def fit_gaussians(
     # A single slot shows no drift, and a variance pooled over many directions is surer, so that one needs less ridge.
     outside = np.maximum(outside, floor * WHITE_NOISE) + ridges / np.array([(features - dimension) ** 2, 1, 1])
     covariances = covariances + (ridges + floor * WHITE_NOISE)[:, None, None] * np.eye(dimension)
-    return Gaussians(rows[:, :dimension], covariances, outside, mean_variances), coordinates
+    return Gaussians(rows, covariances, outside, mean_variances)
 
 
 @shared

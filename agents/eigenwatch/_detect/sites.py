@@ -12,7 +12,7 @@ import numpy as np
 
 from eigenwatch._detect.gaussian import RIDGE, WEIGHTS, WHITE_NOISE, confirmed_part
 from eigenwatch._detect.smoothing import moving_averages
-from eigenwatch._subspace.exchange import Exchange
+from eigenwatch._subspace.exchange import Exchange, sum_all
 from eigenwatch._values.arrays import Array, Flags
 
 TESTS = 2 * len(WEIGHTS)
@@ -35,9 +35,9 @@ class SiteTests:
         return len(WEIGHTS) + self.width
 
     @staticmethod
-    def fit(data: Array, width: int, floor: float) -> Exchange["SiteTests"]:
+    def fit(data: Array, width: int, floor: float, bits: int | None) -> Exchange["SiteTests"]:
         """`floor` is the least variance in any direction."""
-        summed = yield pooled(data, width)
+        (summed,) = yield from sum_all(pooled(data, width), bits=bits)
         return SiteTests(*(_whiteners(moving_averages(one, WEIGHTS), width, floor) for one in (data, summed)))
 
     def terms(self, averages: Array, filled_in: Flags | None = None) -> Array:

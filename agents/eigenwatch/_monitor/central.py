@@ -19,13 +19,13 @@ def run_central(cluster: Cluster, runs: Iterable[Run], emit: Emit) -> None:
     try:
         offer = next(job)
         while True:
-            if offer is Signal.IDLE:
+            if isinstance(offer, Signal):
                 feed.keep_from(feed.cursor - cluster.settings.hop)  # slots may be judged only at their hop's end
                 if (run := next(source, None)) is None:
                     feed.add(End(stop), 0)
                 else:
                     feed.add(replace(run, values=usable(run.values)), 0)
                     stop = run.stop
-            offer = job.send(None if offer is Signal.IDLE else offer)
+            offer = job.send(None if isinstance(offer, Signal) else offer)
     except StopIteration:
         return

@@ -21,8 +21,6 @@ from eigenwatch._subspace.exchange import Exchange
 from eigenwatch._values.arrays import Flags, Integers
 from eigenwatch._values.slots import Batch
 
-_STALE_SCORE = 0.7  # where half of the normal slots score more, the model is refitted four times as often
-
 
 @dataclass(frozen=True)
 class Judged:
@@ -79,7 +77,7 @@ def refit_if_due(detector: Detector, state: MonitorState) -> Exchange[Model | No
         return None
     baseline.unfitted = 0
     # A basis that spans nearly everything gives the answer in one all-reduce, where growing one takes several.
-    warm = basis if basis.shape[1] >= 0.75 * detector.features else state.model.rows
+    warm = basis if basis.shape[1] >= 0.75 * detector.features and detector.solver != "sketch" else state.model.rows
     return (yield from detector.fit(baseline.whole().values, warm))
 
 
@@ -181,12 +179,13 @@ def _learn_slots(
         baseline.add(silences.hidden(batch[normal | (unplanned & ~_outside(batch.slots, [[start, stop]]))]))
     else:
         baseline.add(silences.hidden(batch[normal]))
-    if normal.any() and np.median(np.concatenate([part.verdicts.score for part in judged])[normal]) > _STALE_SCORE:
-        baseline.unfitted += 3 * int(normal.sum()) * detector.learns_more
+    distances = Batch(batch.slots, batch.times, np.concatenate([part.verdicts.distances for part in judged]))
+    scores = np.concatenate([part.verdicts.score for part in judged])
+    if normal.any() and detector.is_stale(scores[normal], distances.values[normal]):
+        baseline.unfitted += 3 * int(normal.sum())
     baseline.hold(batch[real], since)
     # An anomaly lingers in the averages until the hop's end, so the distances after one are too large.
     usable = normal & (batch.slots < min((start for start, _ in spans), default=np.inf))
-    distances = Batch(batch.slots, batch.times, np.concatenate([part.verdicts.distances for part in judged]))
     state.distances = Batch.join([state.distances, distances[usable]])[-baseline.capacity :]
 
 

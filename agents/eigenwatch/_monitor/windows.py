@@ -15,7 +15,8 @@ from eigenwatch._monitor.silences import Silences
 from eigenwatch._monitor.triggers import Allowance
 from eigenwatch._subspace.angles import Separation
 from eigenwatch._subspace.esd import make_solver, search_window
-from eigenwatch._subspace.exchange import Exchange, counted
+from eigenwatch._subspace.exchange import Exchange, counted, sum_all
+from eigenwatch._subspace.sketch import GUARD, SketchSolver
 from eigenwatch._subspace.spectrum import Solver, Spectrum
 from eigenwatch._values.arrays import Array, Flags
 from eigenwatch._values.events import MovedComponent
@@ -38,6 +39,7 @@ class Windows:
     open: Incident | None = None
     accepted: bool = False  # the reference has changed since that incident fired
     allowance: Allowance = field(default_factory=Allowance)
+    outside: float | None = None  # the variance that a sketch's basis has left, since the reference was new
     _solver: Solver | None = field(default=None, init=False)  # not saved: a new one rebuilds its cache
     _scaled: Array = field(default_factory=lambda: np.zeros((0, 0)), init=False)  # the last window
 
@@ -48,6 +50,7 @@ class Windows:
     def change_reference(self, model: Model, settings: Settings, *, at_once: bool) -> None:
         if at_once:
             self.reference, self.successor, self._solver, self.accepted = model, None, None, True
+            self.outside = None
         elif self.successor is None or self.successor_age >= settings.window:
             self.successor, self.successor_age = model, 0
 
@@ -72,10 +75,12 @@ class Windows:
             self._scaled[new_slots - len(window) :] if self._solver and new_slots < len(window) else window.values[:0]
         )
         data = self._scaled = np.vstack([kept, self.reference.scaler.apply(window.values[len(kept) :])])
-        solver = self._solver = self._solver or make_solver(settings.solver, self.basis, bounded=detector.approximate)
+        solver = self._solver = self._solver or self._new_solver(detector, components)
         search = search_window(solver, rows, data, settings.epsilon, new_slots, among, components)
         (separation, spectrum), all_reduces = yield from counted(search)
         self.basis = solver.basis
+        if isinstance(solver, SketchSolver):
+            self.outside = solver.outside
         if test is None or 2 * len(window) < settings.window:
             return separation, all_reduces
         rotation = test.judge(spectrum.variances, spectrum.overlaps, len(window))
@@ -84,7 +89,8 @@ class Windows:
         if self.open is None and _score(rotation) > self.allowance.factor and 3 * quiet.sum() > len(quiet):
             # A flood rotates the components too, but is an incident already. This kind is for what passes as normal.
             all_reduces += 1
-            if _score(test.judge_coordinates((yield data[quiet] @ rows))) > self.allowance.factor:
+            (coordinates,) = yield from sum_all(data[quiet] @ rows, bits=detector.bits)
+            if _score(test.judge_coordinates(coordinates)) > self.allowance.factor:
                 assert rotation is not None
                 silenced = yield from silences.cover(last, self._shares(rotation, spectrum).sum())
                 self.open, self.accepted = Incident(last, last, silenced=silenced), False
@@ -98,6 +104,13 @@ class Windows:
             reporter.resolve(self.open, time, "accepted" if self.accepted else "ended")
             self.open = None
         return separation, all_reduces
+
+    def _new_solver(self, detector: Detector, components: int) -> Solver:
+        if detector.solver != "sketch":
+            return make_solver(detector.solver, self.basis)
+        if self.outside is None:  # the reference is new, and its own components are the best start
+            return SketchSolver(self.reference.rows[:, : components + GUARD])
+        return SketchSolver(self.basis, self.outside)
 
     def _note(
         self,

@@ -28,6 +28,7 @@ from eigenwatch._wire.members import CheckpointId
 from eigenwatch._wire.records import Outgoing
 
 _SLOTS_BETWEEN_SAVES = 5_000  # this bounds memory, as a node keeps all input since its older checkpoint
+_RIDE_SECONDS = 0.5  # for which the slow job's sums wait for a round that new slots bring
 
 Steps = Generator[Turn | Signal, Any, None]
 
@@ -77,13 +78,17 @@ class Epoch:
             if isinstance(offer, Signal):
                 yield offer
                 # A round now and then, even with no data, is how the nodes notice that one is gone.
-                reply = Signal.ROUND_DUE if self._feed.now - last_round >= self._cluster.settings.heartbeat else None
+                pause = self._cluster.settings.heartbeat
+                if offer is Signal.PENDING:  # once slots have stopped coming, the slow job goes on by itself
+                    pause = min(pause, _RIDE_SECONDS) * (self._feed.stalled_seconds < _RIDE_SECONDS)
+                reply = Signal.ROUND_DUE if self._feed.now - last_round >= pause else None
                 continue
             least = np.concatenate([offer.least, [not self._wants_to_save()]])
-            total = yield from self.role.all_reduce(Payload(offer.sums, offer.rows, least))
+            own = Payload(offer.sums, offer.rows, least, offer.bulk, self._monitor.detector.bits, offer.bulk_bits)
+            total = yield from self.role.all_reduce(own)
             self._save_agreed |= not total.least[-1]
             self._status.rounds += 1
-            reply, last_round = Payload(total.sums, total.rows, total.least[:-1]), self._feed.now
+            reply, last_round = Payload(total.sums, total.rows, total.least[:-1], total.bulk), self._feed.now
 
     def _after_round(self) -> None:
         self._conditions.check()

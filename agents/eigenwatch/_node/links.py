@@ -35,7 +35,7 @@ class _Incoming:
                 return
             del self.pieces[*key, frame.pieces]
             body = memoryview(b"".join(pieces[piece] for piece in range(frame.pieces)))
-        self.payloads[key] = wire.decode_payload(body)
+        self.payloads[key] = wire.decode_payload(body, frame.version)
         _forget_furthest(self.payloads)
 
 

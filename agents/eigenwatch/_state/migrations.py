@@ -91,6 +91,7 @@ def _to_version_3(kind: str, document: Any) -> Any:
     ):
         for part in (incident, *incident["worst"]):
             part["silenced"] = False
+    monitor["windows"]["outside"] = None
     monitor["missing"] |= {"level": 2**31, "trend": 0}  # unknown, so it is found from above
     return document | {"revision": 0, "standing": {"done": 0, "changed_at": None, "silences": []}}
 

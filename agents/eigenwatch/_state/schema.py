@@ -97,7 +97,7 @@ MONITOR = _struct(
     incidents=INCIDENTS,
     windows=_struct(
         Windows,
-        "basis successor_age accepted",
+        "basis successor_age accepted outside",
         reference=_MODEL,
         successor=_MODEL,
         open=_INCIDENT,

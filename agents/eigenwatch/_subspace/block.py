@@ -20,8 +20,11 @@ from eigenwatch._subspace.spectrum import (
     Spectrum,
     centre,
     column_means,
+    eigen,
+    freedom,
     no_components,
     shared_noise,
+    slid,
 )
 from eigenwatch._values.arrays import Array, Flags
 
@@ -49,7 +52,7 @@ class BlockSolver:
 
     def solve(self, data: Array, reference: Array, needed: Needed, new_slots: int | None = None) -> Exchange[Spectrum]:
         centred = centre(data)
-        total = yield from self._slide(data, reference, float(np.vdot(centred, centred)) / _freedom(data), new_slots)
+        total = yield from self._slide(data, reference, float(np.vdot(centred, centred)) / freedom(data), new_slots)
         if total <= 0:
             return no_components(reference)
         ritz = self._rayleigh_ritz(total)
@@ -78,7 +81,7 @@ class BlockSolver:
             self._transform(_orthonormaliser(gram))
         else:
             projections, total = yield from sum_all(data[len(data) - new_slots :] @ self.basis, own_variance)
-            self._projections = _slid(self._projections, projections, len(data))
+            self._projections = slid(self._projections, projections, len(data))
         return float(total)
 
     def _grow(
@@ -96,7 +99,7 @@ class BlockSolver:
         width = min(count + _GUARD, len(ritz.spectrum))
         settled = np.append(settled, np.zeros(width, dtype=bool))[:width]
         active = np.flatnonzero(~settled)
-        residuals = centred.T @ _product(ritz.projections, ritz.rotation[:, active]) / _freedom(data)
+        residuals = centred.T @ _product(ritz.projections, ritz.rotation[:, active]) / freedom(data)
         residuals -= ritz.spectrum.rows[:, active] * ritz.variances[active]
         rank, wanted = len(ritz.spectrum), max(1, count + _GUARD - width)
         probes = centred.T @ _unexplained_noise(ritz.projections, ritz.rotation, ritz.variances[:rank], wanted, attempt)
@@ -139,20 +142,11 @@ class BlockSolver:
         self._overlaps = self._overlaps @ matrix
 
 
-def _freedom(slots: Array) -> int:
-    return max(len(slots) - 1, 1)
-
-
 def _unmoved(before: Spectrum, after: Spectrum, count: int) -> Flags:
     """Which vectors kept their variance. A larger basis can reveal a stronger vector, which shifts the rest down."""
     now = np.append(after.variances, np.zeros(count))[:count]
     unmoved: Flags = np.abs(now - before.variances[:count]) <= 1e-6 * now
     return unmoved
-
-
-@shared
-def _slid(earlier: Array, new: Array, length: int) -> Array:
-    return np.vstack([earlier[len(new) - length :], new])
 
 
 @shared
@@ -168,7 +162,7 @@ def _product(first: Array, second: Array) -> Array:
 @shared
 def _ritz_pairs(projections: Array) -> tuple[Array, Array, Array]:
     centred = projections - column_means(projections)
-    return centred, *_eigen(centred.T @ centred / _freedom(centred))
+    return centred, *eigen(centred.T @ centred / freedom(centred))
 
 
 @shared
@@ -178,14 +172,7 @@ def _unexplained_noise(projections: Array, rotation: Array, variances: Array, co
     Residuals alone cannot find a direction that is uncorrelated with everything in the basis.
     """
     noise, leading = shared_noise(len(projections), columns, seed), rotation[:, : len(variances)]
-    return noise - projections @ ((leading / variances) @ (leading.T @ (projections.T @ noise)) / _freedom(noise))
-
-
-def _eigen(matrix: Array) -> tuple[Array, Array]:
-    """Largest first, with signs fixed, so that every node rotates its rows the same way."""
-    values, vectors = np.linalg.eigh(matrix)
-    values, vectors = values[::-1], vectors[:, ::-1]
-    return values, vectors * np.where(np.cos(np.arange(len(values))) @ vectors < 0, -1.0, 1.0)
+    return noise - projections @ ((leading / variances) @ (leading.T @ (projections.T @ noise)) / freedom(noise))
 
 
 @shared
@@ -194,7 +181,7 @@ def _orthonormaliser(gram: Array) -> Array:
     error = gram - np.eye(len(gram))
     if np.abs(error).max(initial=0.0) < 1e-8:
         return np.eye(len(gram)) - error / 2
-    values, vectors = _eigen(gram)
+    values, vectors = eigen(gram)
     sound = values > _DEPENDENT
     whitener = vectors[:, sound] / np.sqrt(values[sound])
     return whitener @ vectors.T if sound.all() else whitener
@@ -207,7 +194,7 @@ def _extension(gram: Array, size: int) -> Array:
     lengths = np.sqrt(np.abs(np.diag(gram)[size:]))
     unit = np.divide(1.0, lengths, out=np.zeros_like(lengths), where=lengths > 0)
     inside = old.T @ gram[:size, size:] * unit
-    values, vectors = _eigen(gram[size:, size:] * np.outer(unit, unit) - inside.T @ inside)
+    values, vectors = eigen(gram[size:, size:] * np.outer(unit, unit) - inside.T @ inside)
     new = vectors[:, values > _DEPENDENT] / np.sqrt(values[values > _DEPENDENT])
     # Only rounding gives an added vector a part inside the basis. Where that part is the larger, taking it out
     # would magnify the error of the remembered projections, window after window.

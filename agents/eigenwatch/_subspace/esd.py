@@ -10,32 +10,30 @@ from eigenwatch._subspace.angles import Separation, separate, widest
 from eigenwatch._subspace.block import BlockSolver
 from eigenwatch._subspace.exchange import Exchange, run_alone, sum_all
 from eigenwatch._subspace.power import MatrixCovariance, PowerSolver, deflation
+from eigenwatch._subspace.sketch import SketchSolver
 from eigenwatch._subspace.spectrum import Needed, Solver, Spectrum
 from eigenwatch._values.arrays import Array
 
 # Every later residual and angle inherits the baseline's error, so it is solved more closely than a window.
 _BASELINE_TOLERANCE = 1e-8
-_BOUNDED_STEPS = 7
 
 
-def make_solver(name: str, basis: Array, *, for_baseline: bool = False, bounded: bool = False) -> Solver:
-    """A `bounded` block solver costs the same however many features there are. Components that stand out of the
-    noise still settle, but past about 100 features those within it may not."""
+def make_solver(name: str, basis: Array, *, for_baseline: bool = False) -> Solver:
+    """`sketch` is what a detector that may approximate makes of `block`."""
     tolerance = {"tolerance": _BASELINE_TOLERANCE} if for_baseline else {}
     if name == "block":
-        return BlockSolver(basis, **tolerance, max_steps=_BOUNDED_STEPS if bounded else 100)
+        return BlockSolver(basis, **tolerance, max_steps=100)
+    if name == "sketch":
+        return SketchSolver(basis, for_baseline=for_baseline)
     if name == "power":
         return PowerSolver(basis, **tolerance, max_steps=500)
     raise ValueError(f"solver must be 'block' or 'power', not {name!r}")
 
 
-def principal_components(
-    data: Array, needed: Needed, solver: str, warm: Array | None = None, *, bounded: bool = False
-) -> Exchange[Spectrum]:
+def principal_components(data: Array, needed: Needed, solver: str, warm: Array | None = None) -> Exchange[Spectrum]:
     """A baseline's components."""
     nothing = np.zeros((data.shape[1], 0))
-    made = make_solver(solver, nothing if warm is None else warm, for_baseline=True, bounded=bounded)
-    return made.solve(data, nothing, needed)
+    return make_solver(solver, nothing if warm is None else warm, for_baseline=True).solve(data, nothing, needed)
 
 
 def _until_stop(limit: int, epsilon: float) -> Needed:

@@ -4,6 +4,7 @@ Every node gets the same sum, bit for bit, so a branch that depends only on sums
 """
 
 from collections.abc import Generator
+from dataclasses import dataclass
 from typing import TypeAlias, TypeVar
 
 import numpy as np
@@ -13,13 +14,29 @@ from eigenwatch._values.arrays import Array
 
 T = TypeVar("T")
 
-Exchange: TypeAlias = Generator[Array, Array, T]
+SINGLE, ROUGH = 24, 8  # significant bits, which travel in four bytes and in two
 
 
-def sum_all(*terms: ArrayLike) -> Exchange[list[Array]]:
-    """Sum several arrays in a single all-reduce."""
+@dataclass(frozen=True, slots=True)
+class Rounded:
+    """A term whose partial sums may be rounded on their way. The library's public exchanges yield none."""
+
+    values: Array
+    bits: int
+
+
+Exchange: TypeAlias = Generator[Array | Rounded, Array, T]
+
+
+def values_of(term: Array | Rounded) -> Array:
+    return term.values if isinstance(term, Rounded) else term
+
+
+def sum_all(*terms: ArrayLike, bits: int | None = None) -> Exchange[list[Array]]:
+    """Sum several arrays in a single all-reduce, exactly or to that many significant bits."""
     arrays = [np.asarray(term, dtype=np.float64) for term in terms]
-    total = yield np.concatenate([array.ravel() for array in arrays])
+    flat = np.concatenate([array.ravel() for array in arrays]) if len(arrays) > 1 else arrays[0].ravel()
+    total = yield flat if bits is None else Rounded(flat, bits)
     sums, start = [], 0
     for array in arrays:
         sums.append(total[start : start + array.size].reshape(array.shape))
@@ -48,7 +65,7 @@ def run_alone(exchange: Exchange[T]) -> T:
     try:
         term = next(exchange)
         while True:
-            term = exchange.send(term)
+            term = exchange.send(values_of(term))
     except StopIteration as stop:
         result: T = stop.value
         return result

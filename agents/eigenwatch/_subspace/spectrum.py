@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from eigenwatch._subspace.exchange import Exchange
+from eigenwatch._subspace.sharing import shared
 from eigenwatch._values.arrays import Array
 
 RANK_CUTOFF = 1e-9  # of the largest eigenvalue
@@ -61,6 +62,22 @@ def centre(data: Array) -> Array:
 def column_means(data: Array) -> Array:
     """Several times as fast as `mean` on a tall array."""
     return np.ones(len(data)) @ data / len(data)
+
+
+def freedom(slots: Array) -> int:
+    return max(len(slots) - 1, 1)
+
+
+def eigen(matrix: Array) -> tuple[Array, Array]:
+    """Largest first, with signs fixed, so that every node rotates its rows the same way."""
+    values, vectors = np.linalg.eigh(matrix)
+    values, vectors = values[::-1], vectors[:, ::-1]
+    return values, vectors * np.where(np.cos(np.arange(len(values))) @ vectors < 0, -1.0, 1.0)
+
+
+@shared
+def slid(earlier: Array, new: Array, length: int) -> Array:
+    return np.vstack([earlier[len(new) - length :], new])
 
 
 @lru_cache(maxsize=8)

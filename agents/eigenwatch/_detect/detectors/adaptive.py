@@ -16,7 +16,7 @@ import numpy as np
 from eigenwatch._detect import sites, volume
 from eigenwatch._detect.detector import Calibration, Detector, Model, Parameters
 from eigenwatch._detect.dimension import components_to_find, signal_dimension
-from eigenwatch._detect.gaussian import WEIGHTS, Gaussians, confirmed_part, fit_gaussians
+from eigenwatch._detect.gaussian import WEIGHTS, Gaussians, confirmed_part, gaussians_of, own_totals
 from eigenwatch._detect.quantiles import upper_quantile
 from eigenwatch._detect.scaling import deviations_of, fit_scaler, least_variance
 from eigenwatch._detect.sites import SiteTests
@@ -25,9 +25,10 @@ from eigenwatch._detect.structure import StructureTest
 from eigenwatch._detect.verdicts import TIE_MARGIN, Explanation, Judge, Verdicts
 from eigenwatch._subspace.angles import Separation
 from eigenwatch._subspace.esd import principal_components
-from eigenwatch._subspace.exchange import Exchange, sum_all
+from eigenwatch._subspace.exchange import ROUGH, Exchange, sum_all
 from eigenwatch._subspace.residual import residuals_by_dimension
 from eigenwatch._subspace.sharing import shared
+from eigenwatch._subspace.spectrum import Spectrum
 from eigenwatch._values.arrays import Array, Flags
 from eigenwatch._values.slots import Batch
 
@@ -41,6 +42,10 @@ _MARGIN = 1.2  # a quantile estimated from n independent values is raised by thi
 _FEW_VALUES = 10.0  # independent ones, under which a test's threshold rises steeply
 _FEW_SLOTS = 25  # in a baseline, at which all thresholds are about doubled; from 625 on, none is raised
 _SIDE_MARGIN = 1.6  # for the tests that only add to the distances and volumes
+_STALE_SCORE = 0.7  # a stale model gives half of the normal slots more than this
+_STALE_SQUARES = np.array([1.15, 1.3, 1.6])  # for each feature, by time scale: a slow average has few values in a hop
+_NOISY = 0.008  # times √features: from this share on, a slot's residual varies more than rough coordinates move it
+_NOISY_ON_AVERAGE = 0.5  # over √slots: from this share on, they move the mean residual by under about 1%
 _AIM = 0.85  # of the rate asked: new slots pass an estimated quantile a little more often than it says
 
 
@@ -53,20 +58,32 @@ class AdaptiveDetector(Detector):
         settings, slots = self.settings, len(baseline)
         scaler, data = yield from fit_scaler(settings.scale, baseline)
         weights = volume.volume_weights(baseline, scaler)
-        volumes, varying, floor = yield from sum_all(
-            volume.own_volume(baseline, weights, scaler), data.any(axis=0).sum(), least_variance(scaler, baseline)
+        volumes, totals, varying, floor = yield from sum_all(
+            volume.own_volume(baseline, weights, scaler),
+            own_totals(data),
+            data.any(axis=0).sum(),
+            least_variance(scaler, baseline),
+            bits=self.bits,
         )
         size = (settings.max_dimension, round(float(varying)), slots)
+        # Looking past the usual dimension takes several sums, so a sketch's refit does it only where it paid before.
+        narrow = self.solver == "sketch" and warm is not None and warm.shape[1] <= settings.max_dimension + 1
+        most = settings.max_dimension + 1 if narrow else self.features
         normal = yield from principal_components(
-            data, lambda found: components_to_find(found, *size), settings.solver, warm, bounded=True
+            data, lambda found: min(components_to_find(found, *size), most), self.solver, warm
         )
         dimension = signal_dimension(normal, *size)
         normal = normal.leading(max(dimension, settings.max_dimension) + 1)
         # With no variance at all, any move counts in the feature's own spreads.
         floor = floor / self.features if normal.total_variance or floor else np.array(1.0)
-        gaussians, coordinates = yield from fit_gaussians(data, normal.rows, dimension, self.features, float(floor))
+        bits = self._coordinate_bits(normal, dimension, _NOISY_ON_AVERAGE / np.sqrt(slots))
+        (coordinates,) = yield from sum_all(data @ normal.rows, bits=bits)
+        gaussians = gaussians_of(coordinates, totals, normal.rows[:, :dimension], self.features, float(floor))
         searched = min(dimension, self.largest_dimension)
-        residuals = yield from _residual_thresholds(data, coordinates[:, :searched], settings.false_alarm_rate)
+        # Taken apart by each node, a residual feels the coordinates' rounding only squared.
+        rest = data - coordinates[:, :searched] @ normal.rows[:, :searched].T
+        (squares,) = yield from sum_all(np.einsum("ij,ij->i", rest, rest), bits=self.bits and ROUGH)
+        residuals = _residual_thresholds(squares, coordinates[:, :searched], settings.false_alarm_rate)
         parameters = {
             "covariances": gaussians.covariances,
             "outside": gaussians.outside,
@@ -77,7 +94,7 @@ class AdaptiveDetector(Detector):
             "residual_thresholds": residuals,
         }
         if self.site_width:
-            found = yield from SiteTests.fit(data, self.site_width, float(floor))
+            found = yield from SiteTests.fit(data, self.site_width, float(floor), self.bits and ROUGH)
             parameters |= {"site_whiteners": found.own, "pooled_whiteners": found.pooled}
         structure = StructureTest.fit(coordinates, normal.variances, searched, settings.window)
         return Model(scaler, normal.rows, deviations_of(baseline), parameters, structure)
@@ -85,24 +102,36 @@ class AdaptiveDetector(Detector):
     def calibrate(self, model: Model, baseline: Array) -> Exchange[Calibration]:
         """Each slot is measured by a model that never saw it. A model's own slots would look too normal."""
         data, whole, count = model.scaler.apply(baseline), _gaussians(model), len(baseline)
-        averages, other_sums = moving_averages(data, WEIGHTS), (yield _other_terms(model, baseline, data))
+        averages = moving_averages(data, WEIGHTS)
         odd_quarter = np.arange(count) * 4 // count % 2 == 1 if count >= 4 else np.arange(count) > 0
+        halves, dimension = (odd_quarter, ~odd_quarter), whole.rows.shape[1]
+        # The squared lengths and the other terms are the same under every model, so they are summed once.
+        common, *all_totals = yield from sum_all(
+            np.hstack([whole.terms(averages)[:, dimension:], _other_terms(model, baseline, data)]),
+            *(own_totals(data[~held_out]) for held_out in halves),
+            bits=self.bits,
+        )
         distances, confirmed = np.zeros((2, count, _SITES + sites.TESTS * bool(self.site_width)))
-        for held_out in (odd_quarter, ~odd_quarter):
-            seen, dimension = data[~held_out], whole.rows.shape[1]
-            half = yield from principal_components(
-                seen, lambda _: whole.rows.shape[1], self.settings.solver, whole.rows, bounded=True
-            )
-            floor = float(model.parameters["floor"])
-            gaussians, _ = yield from fit_gaussians(seen, half.rows, min(dimension, len(half)), self.features, floor)
-            sums = np.column_stack([(yield gaussians.terms(averages)), other_sums])
-            _, *found = _measure(model, gaussians, sums, None)
+        for held_out, totals in zip(halves, all_totals, strict=True):
+            seen = data[~held_out]
+            half = yield from principal_components(seen, lambda _: dimension, self.solver, whole.rows)
+            floor, rows = float(model.parameters["floor"]), half.rows[:, :dimension]
+            bits = self._coordinate_bits(half, dimension, _NOISY * np.sqrt(self.features))
+            (coordinates,) = yield from sum_all(data @ rows, bits=bits)
+            gaussians = gaussians_of(coordinates[~held_out], totals, rows, self.features, floor)
+            _, *found = _measure(model, gaussians, np.hstack([coordinates, common]), None)
             if self.site_width:
-                tests = yield from SiteTests.fit(seen, self.site_width, floor)
-                _, *more = tests.measure((yield tests.terms(averages)), None)
+                tests = yield from SiteTests.fit(seen, self.site_width, floor, self.bits and ROUGH)
+                (site_sums,) = yield from sum_all(tests.terms(averages), bits=self.bits)
+                _, *more = tests.measure(site_sums, None)
                 found = [np.hstack(pair) for pair in zip(found, more, strict=True)]
             distances[held_out], confirmed[held_out] = (one[held_out] for one in found)
         return Calibration(distances, _levels(confirmed / _thresholds(distances, self.settings.false_alarm_rate)))
+
+    def _coordinate_bits(self, normal: Spectrum, dimension: int, least_share: float) -> int | None:
+        """What lies outside the subspace is a difference of squares. Few bits will do only if its share is large."""
+        outside = normal.total_variance - normal.variances[:dimension].sum()
+        return ROUGH if self.bits and outside > least_share * normal.total_variance else self.bits
 
     def averages_after(self, model: Model, recent: Array) -> Exchange[Parameters]:
         own = last_averages(model.scaler.apply(recent), WEIGHTS)
@@ -115,6 +144,14 @@ class AdaptiveDetector(Detector):
 
     def judge(self, model: Model, distances: Array, averages: Parameters, rotated: bool) -> Judge:
         return _AdaptiveJudge(model, _thresholds(distances, self.settings.false_alarm_rate), averages, rotated)
+
+    def is_stale(self, scores: Array, distances: Array) -> bool:
+        """With many features, even a fresh model's scores crowd under 1. Its distances stay about √features, though."""
+        if np.count_nonzero(scores > _STALE_SCORE) <= len(scores) / 2:
+            return False
+        return self.bits is None or bool(
+            (np.mean(distances[:, :_SCALES] ** 2, axis=0) > _STALE_SQUARES * self.features).any()
+        )
 
     def imputation_weights(self, model: Model) -> Array:
         """They give the values that bring the slot nearest to normal, by this detector's own distance."""
@@ -225,10 +262,10 @@ def _averaged(sums: Array, usual_volume: Array, start: Array | None) -> tuple[Ar
     return summed, np.abs(ratios).T, confirmed_part(np.abs(ratios), ratios[1:] * ratios[:-1])
 
 
-def _residual_thresholds(data: Array, coordinates: Array, rate: float) -> Exchange[Array]:
-    """For each k = 0, 1, ... This test adds to the others' alarms, so it gets a margin."""
-    squares = yield np.sum(data**2, axis=1)
-    residuals = residuals_by_dimension(coordinates, np.maximum(squares - np.sum(coordinates**2, axis=1), 0.0))
+@shared
+def _residual_thresholds(squares: Array, coordinates: Array, rate: float) -> Array:
+    """For each k = 0, 1, ..., from the last one's `squares`. This test adds to the others' alarms, so has a margin."""
+    residuals = residuals_by_dimension(coordinates, squares)
     return _SIDE_MARGIN * np.maximum([upper_quantile(column, rate) for column in residuals.T], 1e-3)
 
 
