@@ -1,6 +1,7 @@
 """Synthetic data, and the command line as a user calls it."""
 
 import json
+import math
 import os
 import subprocess
 import sys
@@ -44,6 +45,17 @@ def wait_until(condition, seconds=90):
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.05)
     return result
+
+
+def alike(found, expected, tolerance=1e-3):
+    """Of JSON values. Sums in another order differ in their last digits."""
+    if isinstance(expected, dict):
+        return found.keys() == expected.keys() and all(alike(found[key], expected[key], tolerance) for key in expected)
+    if isinstance(expected, list):
+        return len(found) == len(expected) and all(map(alike, found, expected, [tolerance] * len(found)))
+    if isinstance(expected, float) and found is not None:
+        return math.isclose(found, expected, rel_tol=tolerance, abs_tol=tolerance)
+    return found == expected
 
 
 def mixed(seed, slots, deviations):

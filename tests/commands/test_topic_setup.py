@@ -94,7 +94,8 @@ def nodes(count, slot):
 
 
 @pytest.mark.parametrize(
-    ("make_cluster", "count", "slot"), [(sites, 3, 0.2), (nodes, 79, 0.025), (sites, 79, 1.0), (sites, 130, 1.0)]
+    ("make_cluster", "count", "slot"),
+    [(sites, 3, 0.2), (nodes, 79, 0.025), (sites, 79, 1.0), (nodes, 300, 1.0), (sites, 250, 1.0)],
 )
 def test_the_default_budget_holds(make_cluster, count, slot):
     cluster = make_cluster(count, slot)
@@ -104,5 +105,5 @@ def test_the_default_budget_holds(make_cluster, count, slot):
 
 
 def test_a_budget_that_cannot_hold_says_why():
-    assert "log.retention.check.interval.ms=30000" in disk_use(nodes(79, 0.025), 300)[1]
-    assert "cannot work with less" in disk_use(nodes(300, 1.0), 30)[1]
+    assert "log.retention.check.interval.ms=30000" in disk_use(nodes(300, 0.025), 300)[1]
+    assert "cannot work with less" in disk_use(nodes(1000, 1.0), 30)[1]

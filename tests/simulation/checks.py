@@ -9,6 +9,7 @@ from eigenwatch._values.events import Alert, Scores
 from eigenwatch._values.slots import Run
 from eigenwatch._wire.results import alert_record
 from simulation.collectors import FLOOD_SLOTS, times_of
+from support import alike
 
 
 def require_central_alerts(world, data):
@@ -23,7 +24,7 @@ def require_central_alerts(world, data):
     ids = {alert["id"] for alert in found}
     assert ids == set(expected), f"alerts lost: {sorted(set(expected) - ids)}; added: {sorted(ids - set(expected))}"
     for alert in found:
-        assert _alike(alert, expected[alert["id"]]), f"{alert} should be {expected[alert['id']]}"
+        assert alike(alert, expected[alert["id"]]), f"{alert} should be {expected[alert['id']]}"
 
 
 def _require_central_scores(world, events):
@@ -32,7 +33,7 @@ def _require_central_scores(world, events):
     batches = [record for record in world.stored(world.cluster.topics.verdicts) if record["type"] == "scores"]
     found = {slot: score for batch in batches for slot, score in zip(batch["slot"], batch["score"], strict=True)}
     assert expected, "no slot is judged"
-    assert _alike(found, {slot: float(score) for slot, score in expected.items()}), "the scores differ"
+    assert alike(found, {slot: float(score) for slot, score in expected.items()}), "the scores differ"
 
 
 def require_alerts_closed(world):
@@ -97,14 +98,3 @@ def _last_words(alerts):
     for alert in alerts:
         first_copies.setdefault(alert["id"], alert)
     return {alert["incident"]: alert for alert in first_copies.values()}
-
-
-def _alike(found, expected):
-    """Sums in another order differ in their last digits."""
-    if isinstance(expected, dict):
-        return found.keys() == expected.keys() and all(_alike(found[key], expected[key]) for key in expected)
-    if isinstance(expected, list):
-        return len(found) == len(expected) and all(map(_alike, found, expected))
-    if isinstance(expected, float) and found is not None:
-        return math.isclose(found, expected, rel_tol=1e-3, abs_tol=1e-3)
-    return found == expected

@@ -15,6 +15,7 @@ import pytest
 
 from eigenwatch.errors import InputError
 from eigenwatch_tools.synthetic import sites as synthetic
+from support import alike
 from traces.building import SECOND, START
 
 from .counting import features_of
@@ -64,15 +65,20 @@ def test_the_flood_is_named_at_the_sites_where_it_enters(embedded):
         assert all(feature["name"].startswith(f"{alert['node']}/") for feature in alert["features"])
 
 
-def test_a_repeated_name_joins_a_sites_files_in_any_order(embedded, packets, paths, tmp_path):
+@pytest.fixture(scope="module")
+def central(paths, tmp_path_factory):
+    return run(tmp_path_factory.mktemp("central"), *site_flags(paths), *TRAIN, "--central")[1].alerts
+
+
+def test_a_repeated_name_joins_a_sites_files_in_any_order(central, packets, paths, tmp_path):
     early = write_capture(tmp_path / "early", [one for one in packets["east"] if one.time < 152.5])
     late = write_capture(tmp_path / "late", [one for one in packets["east"] if one.time >= 152.5])
     _, results = run(tmp_path / "out", *site_flags(paths | {"east": late}), f"--site=east={early}", *TRAIN, "--central")
-    assert results.alerts == embedded[1].alerts
+    assert results.alerts == central
 
 
-def test_a_central_run_gives_the_same_alerts(embedded, paths, tmp_path):
-    assert run(tmp_path, *site_flags(paths), *TRAIN, "--central")[1].alerts == embedded[1].alerts
+def test_a_central_run_gives_the_same_alerts_but_for_rounding(embedded, central):
+    assert alike(central, embedded[1].alerts, 0.01)
 
 
 def test_a_run_on_kafka_gives_the_same_alerts(embedded, paths, kafka, tmp_path):

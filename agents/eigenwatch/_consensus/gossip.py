@@ -24,6 +24,7 @@ class GossipRole:
     steps: int
     diameter: int
     nodes: int
+    depth: int = 0
 
     def all_reduce(self, own: Payload) -> Turns:
         earlier = estimate = own.scaled(self.nodes)  # the average of N·x is the sum of x

@@ -77,4 +77,8 @@ class Consensus(Protocol):
     def peers(self) -> tuple[str, ...]:
         """The neighbours that it hears from."""
 
+    @property
+    def depth(self) -> int:
+        """The messages by which it has a total later than the first node."""
+
     def all_reduce(self, own: Payload) -> Turns: ...

@@ -65,8 +65,8 @@ class Monitor:
                 judged, (state.separation, refit) = yield from alongside(
                     self._judge_as_they_come(state, judge, tracker, count), self._solve_and_refit(state), behind=behind
                 )
-                for part in judged:
-                    state.remember(part.slots.completed, settings)
+                if judged:
+                    state.remember(Batch.join([part.slots.completed for part in judged]), settings)
             yield from job_of(learning.end_hop(detector, state, judge, tracker, judged, refit, self.silences))
             between_hops(state)
 

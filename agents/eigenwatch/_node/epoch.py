@@ -51,7 +51,10 @@ class Epoch:
         self._conditions, self._status, self._send = conditions, status, send
         self._parts = topology.connected_parts(tuple(sorted(view.present)), cluster.edges)
         self.part = next(part for part in self._parts if name in part)
-        self.role = topology.roles(cluster.settings.consensus, self.part, cluster.edges)[name]
+        roles = topology.roles(cluster.settings.consensus, self.part, cluster.edges)
+        self.role = roles[name]
+        # All nodes score alike, so only one sends the scores: the one that has each total first.
+        self._sends_scores = self.part == self._parts[0] and name == min(self.part, key=lambda node: roles[node].depth)
         features = sum(len(cluster.owners[node]) for node in self.part)
         self._monitor = Monitor(cluster, {name: cluster.owners[name]}, features, feed, self._emit)
         self._state: MonitorState | None = None
@@ -193,5 +196,5 @@ class Epoch:
         self._status.note(event)
         if isinstance(event, Alert):
             self._sent_alerts.publish(event)
-        elif not isinstance(event, Scores) or self._name == self._parts[0][0]:  # all score alike, so one sends
+        elif not isinstance(event, Scores) or self._sends_scores:
             self._send(results.encode(event, self._cluster.topics))

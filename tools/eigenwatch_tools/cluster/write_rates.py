@@ -6,12 +6,14 @@ from eigenwatch._config.cluster import Cluster
 from eigenwatch._consensus import topology
 from eigenwatch._consensus.gossip import GossipRole
 from eigenwatch._detect.detector import RECENT_SLOTS
+from eigenwatch._detect.detectors import make_detector
+from eigenwatch_tools.replay import slots_a_record
 
 ASSUMED_SLOT = 1.0  # seconds, where the configuration has none
 
-_RECORD_SECONDS = 0.25  # shorter slots travel in runs
 _ENVELOPE = 150  # Kafka's headers and ours, for a record that is sent alone
 _WHOLE_BASIS = 192  # features, up to which the solver's basis comes to span them all and a window takes one sum
+_FIRST_SKETCH = 3  # refits: the first fit starts cold, and is calibrated with two more
 _COMPRESSED = 0.65  # what zlib leaves of a checkpoint
 
 
@@ -21,8 +23,10 @@ class WriteRates:
     def __init__(self, cluster: Cluster) -> None:
         self._cluster, self._settings = cluster, cluster.settings
         self.slot = cluster.settings.slot or ASSUMED_SLOT
-        self._records = 1 / (self.slot * max(1, round(_RECORD_SECONDS / self.slot)))
+        self._records = 1 / (self.slot * slots_a_record(self.slot))
         self._hop_seconds = self._settings.hop * self.slot
+        detector = make_detector(self._settings, len(cluster.features), cluster.site_width)
+        self._sketched = detector.solver == "sketch" and self._settings.consensus == "tree"
 
     def features(self, node: str) -> float:
         names = self._cluster.owners[node]
@@ -52,24 +56,22 @@ class WriteRates:
 
     def link(self) -> float:
         """Of a link that is in use. Rounds go on while no slot comes."""
-        settings, features, width = self._settings, len(self._cluster.features), self._cluster.site_width
-        numbers = min(features, settings.max_dimension) + 14 + width  # for each slot
-        numbers += features if features <= _WHOLE_BASIS else 120 * settings.window // settings.hop
-        refit = 0.0
+        settings, refit = self._settings, 0.0
         if settings.baseline == "rolling":
             between = max(settings.train / 4, min(settings.train, 60 / self.slot), settings.hop)
-            refit = self._numbers_in_fit() / between
+            refit = self._bytes_in_refit() / between
         rounds = max(self._records, 1 / settings.heartbeat)
-        return self._messages_a_round() * (8 * (numbers + refit) / self.slot + _ENVELOPE * rounds)
+        return self._messages_a_round() * ((self._bytes_a_slot() + refit) / self.slot + _ENVELOPE * rounds)
 
     def fit_on_link(self) -> float:
-        """What fitting a model sends over a link, all at once."""
-        return self._messages_a_round() * 8 * self._numbers_in_fit()
+        """What fitting the first model sends over a link, all at once."""
+        return self._messages_a_round() * self._bytes_in_refit() * (_FIRST_SKETCH if self._sketched else 1)
 
     def unread_on_link(self) -> float:
         """The most that a neighbour has yet to read: one sum on a tree, and two under gossip."""
         settings, features = self._settings, len(self._cluster.features)
-        columns = max(2 * settings.max_dimension, self._cluster.site_width, features * (features <= _WHOLE_BASIS)) + 4
+        whole = features * (features <= _WHOLE_BASIS and not self._sketched)
+        columns = max(2 * settings.max_dimension, self._cluster.site_width, whole) + 4
         return 8 * max(settings.train, settings.window) * columns * (2 if settings.consensus == "gossip" else 1)
 
     def share_of_links_in_use(self) -> float:
@@ -77,8 +79,19 @@ class WriteRates:
         on_tree = self._settings.consensus == "tree" and self._cluster.edges
         return (len(self._cluster.nodes) - 1) / len(self._cluster.edges) if on_tree else 1.0
 
-    def _numbers_in_fit(self) -> float:
-        return (min(3.5 * len(self._cluster.features), 600) + 3 * self._cluster.site_width) * self._settings.train
+    def _bytes_a_slot(self) -> float:
+        """To judge it and to solve its windows."""
+        settings, features = self._settings, len(self._cluster.features)
+        judging = min(features, settings.max_dimension) + 14 + self._cluster.site_width
+        if self._sketched:
+            return 4 * (judging + settings.max_dimension)
+        return 8 * (judging + (features if features <= _WHOLE_BASIS else 120 * settings.window // settings.hop))
+
+    def _bytes_in_refit(self) -> float:
+        settings, width = self._settings, self._cluster.site_width
+        if self._sketched:
+            return (10 * settings.max_dimension + 4 * width) * settings.train
+        return 8 * (min(3.5 * len(self._cluster.features), 600) + 3 * width) * settings.train
 
     def _messages_a_round(self) -> int:
         if self._settings.consensus == "tree":
