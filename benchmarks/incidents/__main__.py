@@ -11,7 +11,7 @@ from benchmarks.incidents.captures import captures
 from benchmarks.incidents.delay import curve, delay_table
 from benchmarks.incidents.flows import flows
 from benchmarks.incidents.taps import taps
-from benchmarks.incidents.traffic import KINDS
+from benchmarks.incidents.traffic import FEATURES, KINDS
 from eigenwatch.errors import InputError
 from eigenwatch_tools.tuning import tune_process
 
@@ -46,6 +46,9 @@ _POSITIVE = click.FloatRange(0, 10_000, min_open=True)
     help="budget: only this slot length.",
 )
 @click.option("--incidents-per-day", metavar="N", type=_POSITIVE, default=1.0, help="budget: what to ask. Default: 1.")
+@click.option(
+    "--features", metavar="N", type=click.IntRange(2), default=FEATURES, help="budget: how many. Default: 12."
+)
 @click.option("--starts", metavar="N", type=click.IntRange(1), default=10, help="delay: attacks a size. Default: 10.")
 @click.option("--plot", metavar="FILE", type=Path, help="delay: draw the curves here. Needs matplotlib.")
 @click.option("--seed", metavar="N", type=click.IntRange(0), default=0, help="For all that is synthetic. Default: 0.")
@@ -56,6 +59,7 @@ def main(
     kinds: tuple[str, ...],
     slots: tuple[str, ...],
     incidents_per_day: float,
+    features: int,
     starts: int,
     plot: Path | None,
     seed: int,
@@ -68,7 +72,7 @@ def main(
             _require_drawable(plot, parts)
         for part in parts:
             if part == "budget":
-                click.echo(budget(kinds, slots, days, incidents_per_day, seed) + "\n")
+                click.echo(budget(kinds, slots, days, incidents_per_day, seed, features) + "\n")
             elif part == "captures":
                 click.echo(captures(folder) + "\n")
             elif part == "taps":

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.incidents.traffic import generate
-from benchmarks.incidents.watching import SYNTHETIC_FEATURES, slot_seconds, synthetic_cluster
+from benchmarks.incidents.watching import slot_seconds, synthetic_cluster
 from eigenwatch._config.cluster import Cluster
 from eigenwatch._values.arrays import Array
 from eigenwatch.errors import InputError
@@ -62,4 +62,4 @@ def spikes(kind: str, seed: int) -> Scenario:
 
     name, cluster = f"Spike on synthetic {kind} traffic", synthetic_cluster({"slot": 1.0})
     normal = np.concatenate([*generate(kind, cluster.settings.train + _SPIKE_TRAFFIC, 1.0, seed)])
-    return Scenario(name, SPIKE_UNIT, _SPIKE_FACTORS, _SPIKE_SLOTS, cluster, SYNTHETIC_FEATURES, normal, spike)
+    return Scenario(name, SPIKE_UNIT, _SPIKE_FACTORS, _SPIKE_SLOTS, cluster, cluster.features, normal, spike)

@@ -7,7 +7,7 @@ from tqdm import tqdm
 
 from benchmarks.detection.markdown import table
 from benchmarks.incidents.traffic import DAY, generate
-from benchmarks.incidents.watching import SYNTHETIC_FEATURES, slot_seconds, synthetic_cluster, watch
+from benchmarks.incidents.watching import slot_seconds, synthetic_cluster, watch
 from eigenwatch._config.cluster import Cluster
 from eigenwatch.errors import InputError
 
@@ -26,11 +26,13 @@ _HEADER = (
 )
 
 
-def budget(kinds: Sequence[str], slots: Sequence[str], days: float, incidents_per_day: float, seed: int) -> str:
+def budget(
+    kinds: Sequence[str], slots: Sequence[str], days: float, incidents_per_day: float, seed: int, features: int
+) -> str:
     trials = []
     for slot in slots:
         seconds, part = SLOTS[slot]
-        cluster = synthetic_cluster({"slot": seconds, "incidents_per_day": incidents_per_day})
+        cluster = synthetic_cluster({"slot": seconds, "incidents_per_day": incidents_per_day}, features)
         length = round(days * part * DAY / seconds)
         if length <= cluster.settings.train:
             raise InputError(f"--days {days:g} leaves no slot of {slot} after the baseline: give more days")
@@ -43,7 +45,9 @@ def budget(kinds: Sequence[str], slots: Sequence[str], days: float, incidents_pe
 
 
 def _figures(cluster: Cluster, kind: str, length: int, seed: int) -> list[str]:
-    watched = watch(cluster, SYNTHETIC_FEATURES, generate(kind, length, slot_seconds(cluster), seed))
+    watched = watch(
+        cluster, cluster.features, generate(kind, length, slot_seconds(cluster), seed, len(cluster.features))
+    )
     days, incidents = watched.judged * slot_seconds(cluster) / DAY, watched.incidents.values()
     kinds, critical = Counter(one.kind for one in incidents), sum(one.severity == "critical" for one in incidents)
     rates = (f"{count / days:.2f}" for count in (len(incidents), kinds["residual"], kinds["structure"], critical))

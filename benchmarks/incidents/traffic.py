@@ -17,11 +17,11 @@ _SLOTS_BETWEEN_BURSTS = 100
 _DRIFT_SECONDS = 20_000
 
 
-def generate(kind: str, slots: int, slot_seconds: float, seed: int) -> Iterator[Array]:
+def generate(kind: str, slots: int, slot_seconds: float, seed: int, features: int = FEATURES) -> Iterator[Array]:
     """Runs of slots × features, in constant memory. Shorter traffic is the start of longer with the same seed."""
     random = np.random.default_rng(seed)
-    usual_counts = random.uniform(20, 180, FEATURES)
-    mixing = random.dirichlet(np.full(_SOURCES, 0.5), FEATURES).T * usual_counts
+    usual_counts = random.uniform(20, 180, features)
+    mixing = random.dirichlet(np.full(_SOURCES, 0.5), features).T * usual_counts
     for first, loads in zip(range(0, slots, _RUN), KINDS[kind](random, slot_seconds), strict=False):
         yield random.poisson(loads[: slots - first] @ mixing).astype(float)
 

@@ -15,8 +15,6 @@ from eigenwatch_tools.runs import in_process
 from eigenwatch_tools.traces import Trace
 from eigenwatch_tools.traces.model import Slots
 
-SYNTHETIC_FEATURES = tuple(f"f{number}" for number in range(FEATURES))
-
 
 @dataclass
 class Watched:
@@ -27,8 +25,8 @@ class Watched:
     fired_after: dict[str, int] = field(default_factory=dict)  # slots read when each incident's first record came
 
 
-def synthetic_cluster(settings: Mapping[str, float]) -> Cluster:
-    return plan("benchmark", SYNTHETIC_FEATURES, settings)
+def synthetic_cluster(settings: Mapping[str, float], features: int = FEATURES) -> Cluster:
+    return plan("benchmark", [f"f{number}" for number in range(features)], settings)
 
 
 def slot_seconds(cluster: Cluster) -> float:

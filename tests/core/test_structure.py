@@ -8,24 +8,25 @@ from support import mixed, watch
 HALVING = 10 * 0.5 ** (np.arange(8) / 2)
 
 
-def spoofed(seed, swap, deviations=None, pair=(2, 3)):
+def spoofed(seed, swap, deviations=None, pair=(2, 3), features=20):
     rng = np.random.default_rng(seed)
-    sources = rng.standard_normal((4800, 20)) * np.append(
-        np.linspace(10, 3, 8) if deviations is None else deviations, np.full(12, 0.3)
+    sources = rng.standard_normal((4800, features)) * np.append(
+        np.linspace(10, 3, 8) if deviations is None else deviations, np.full(features - 8, 0.3)
     )
     if swap:
         sources[2400:, pair] = sources[2400:, pair[::-1]]
-    return sources @ np.linalg.qr(rng.standard_normal((20, 20)))[0].T
+    return sources @ np.linalg.qr(rng.standard_normal((features, features)))[0].T
 
 
+@pytest.mark.parametrize("features", [20, 79], ids=["exact", "sketched"])
 @pytest.mark.parametrize(
     ("settings", "seeds"), [({}, 20), ({"window": 2400, "hop": 240}, 5)], ids=["default window", "whole baseline"]
 )
-def test_swapped_components_raise_a_structure_alert_that_names_them(settings, seeds):
+def test_swapped_components_raise_a_structure_alert_that_names_them(settings, seeds, features):
     def alerts(seed, swap):
         return [
             one.firing
-            for one in watch(spoofed(seed, swap), train=2400, **settings).incidents
+            for one in watch(spoofed(seed, swap, features=features), train=2400, **settings).incidents
             if one.kind == "structure"
         ]
 
