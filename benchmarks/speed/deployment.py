@@ -151,8 +151,8 @@ async def many_nodes(address: str, data: Path, scratch: Path, quick: bool) -> li
 
 
 async def latency(address: str, data: Path, scratch: Path, quick: bool) -> list[Figure]:
-    """At the trace's pace and through two refits, with a burst every 2.5 s. Before that, with no data at all."""
-    slots = traffic.backbone(2400 + (2800 if quick else 5200))
+    """At the trace's pace and through a refit, with a burst every 2.5 s. Before that, with no data at all."""
+    slots = traffic.backbone(2400 + (800 if quick else 2800))
     slots[2500::101, [5, 76]] += 10**8  # a prime step, so that bursts fall at every place in a record and a hop
     async with _trained(address, scratch, slots, traffic.PAPER) as deployment:
         await asyncio.sleep(2)

@@ -22,7 +22,7 @@ Send = Callable[[Outgoing], Awaitable[Awaitable[object] | None]]
 
 _VALUES_PER_RECORD = 16_000
 _FINDINGS_PER_RECORD = 200  # each takes up to 3 kB
-_SECONDS_PER_RECORD = 0.15  # when paced: a record for each short slot would swamp the workers
+_SECONDS_PER_RECORD = 0.2  # when paced: a record for each short slot would swamp the workers
 
 
 class AlreadyFed(InputError):
