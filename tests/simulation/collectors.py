@@ -56,6 +56,8 @@ def feed(world, data, *, live=True, run_length=10, flaws=None, cluster=None, uns
             due = live * SLOT * (row + run_length) + flaw.late_by * (row in flaw.late)
             records.append((due, value))
         due = live * SLOT * (len(data) + run_length) + flaw.late_by * (len(data) in flaw.late)
+        if set(flaw.late) & set(flaw.wrong_clock):  # slots beyond an end mark that come after it would reopen the feed
+            due += flaw.late_by + 1
         records.append((due, features.encode_end(node, len(data) + flaw.gap[1])))
         _write(world, cluster.topics.features(node), records, live)
 
