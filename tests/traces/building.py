@@ -2,6 +2,7 @@
 
 import io
 import struct
+import tarfile
 import zipfile
 from dataclasses import dataclass
 
@@ -31,6 +32,18 @@ def pcap(frames, link_type=RAW_IP, order="<", tick=1000, original_length=1514):
         struct.pack(order + "4I", time // SECOND, time % SECOND // tick, len(data), original_length) + data
         for time, data in frames
     )
+
+
+def erf(frames, kind=22, before=b"", extensions=0):
+    """`before` is what a record of this kind has in front of its frame."""
+    extension = b"".join(bytes([0x80 * (left > 1) | 3]) + bytes(7) for left in range(extensions, 0, -1))
+    records = []
+    for time, data in frames:
+        body = extension + before + data
+        body += bytes(-len(body) % 8)
+        lengths = struct.pack(">BBHHH", kind | 0x80 * bool(extensions), 4, 16 + len(body), 0, len(data))
+        records.append(struct.pack("<Q", (time << 32) // SECOND) + lengths + body)
+    return b"".join(records)
 
 
 def block(kind, body, order="<"):
@@ -69,6 +82,16 @@ def zipped(files, method=zipfile.ZIP_DEFLATED):
     with zipfile.ZipFile(stored, "w") as archive:
         for name, content in files.items():
             archive.writestr(zipfile.ZipInfo(name), content, method)
+    return stored.getvalue()
+
+
+def tarred(files, compression=""):
+    stored = io.BytesIO()
+    with tarfile.open(fileobj=stored, mode=f"w:{compression}") as archive:
+        for name, content in files.items():
+            entry = tarfile.TarInfo(name)
+            entry.size = len(content)
+            archive.addfile(entry, io.BytesIO(content))
     return stored.getvalue()
 
 

@@ -24,13 +24,28 @@ from eigenwatch_tools.traces import ReadOptions, open_trace
 from eigenwatch_tools.traces.decompressing import zstd
 from flows import exporting
 from flows.logging_formats import healthy_logs
-from traces.building import ADDRESSES, ETHERNET, SECOND, START, UDP, connection, ipv4, ipv6, pcap, pcapng, zipped
+from traces import exports, wrappings
+from traces.building import (
+    ADDRESSES,
+    ETHERNET,
+    SECOND,
+    START,
+    UDP,
+    connection,
+    ipv4,
+    ipv6,
+    pcap,
+    pcapng,
+    tarred,
+    zipped,
+)
 
 MAX_CASE_SECONDS = 30
 MAX_GROWTH_BYTES = 512 << 20
 
 PACKINGS = [lambda data: gzip.compress(data, mtime=0), bz2.compress, lambda data: lzma.compress(data, preset=0)]
-PACKINGS += [zstd.compress, lambda data: zipped({"2006/20061101.txt": data})]
+PACKINGS += [zstd.compress, lambda data: zipped({"2006/20061101.txt": data}), lambda data: tarred({"a/20061101": data})]
+PACKINGS += [lambda data: gzip.compress(tarred({"20061103": data, "20061101": data[::-1]}), mtime=0)]
 TOKENS = [b"\0" * 4, b"\xff" * 4, b"\xff\xff\xff\x7f", b"\0\0\0\x80", b"\x0a\x0d\x0d\x0a", b"\xff\xfe", b"23:59:59"]
 TOKENS += [b"\t", b"\n", b"\r", b",", b";", b'"', b" ", b"-", b"1e999", b"9" * 30, "²".encode()]
 EXPORTS = [exporting.capture([exporting.datagram(payload)]) for payload in exporting.examples()]
@@ -50,6 +65,8 @@ def healthy_traces():
         day.replace("\t", ",").replace("\n", "\r\n").encode(),
         b'time,"a",b,label\n2020-01-01,1,2.5,0\n2020-01-02,,4e2,attack\n',
         "a;b\n1,5;2\n3;4\n".encode("utf-16"),
+        *wrappings.captures().values(),
+        *(text.encode() for text in exports.shapes(6).values()),
         *EXPORTS,
         *healthy_logs(),
     ]
@@ -90,13 +107,13 @@ def write_case(folder, original, chance):
     return [str(path) for path in files]
 
 
-def read_case(paths, slot, flows):
+def read_case(paths, **options):
     try:
-        trace = open_trace(paths, ReadOptions(slot=slot, flows=flows), lambda _: None)
+        trace = open_trace(paths, ReadOptions(**options), lambda _: None)
         for run in trace.runs:
             assert run.values.shape[1] == len(trace.features)
             assert not np.isinf(run.values).any()
-            assert trace.kind == "table" or (run.values >= 0).all()
+            assert trace.kind in ("table", "json", "rrdtool", "mrtg") or (run.values >= 0).all()
     except InputError as error:
         assert any(path in str(error) for path in paths), f"the message names no file: {error}"
         return "refused"
@@ -116,7 +133,9 @@ def fuzz(folder, seed, cases, files=()):
         faulthandler.dump_traceback_later(MAX_CASE_SECONDS, exit=True, file=sys.__stderr__)
         try:
             paths = write_case(folder, original := chance.choice(healthy), chance)
-            outcomes[read_case(paths, chance.choice([None, 60]), original in EXPORTS)] += 1
+            is_export = original in EXPORTS
+            inner = not is_export and original.startswith(b"\xd4\xc3") and chance.random() < 0.5
+            outcomes[read_case(paths, slot=chance.choice([None, 60]), flows=is_export, inner=inner)] += 1
             assert peak_bytes() < ceiling, "memory grew past its bound"
         except Exception as error:
             error.add_note(f"repeat with --seed {seed} --first {case} --cases 1")

@@ -35,7 +35,10 @@ def test_content_tells_the_format_whatever_the_name(save, kind, compress):
         (gzip.compress(b""), "empty"),
         (gzip.compress(CONTENTS["table"])[:-8], "cut off"),
         (gzip.compress(CONTENTS["table"])[:-8] + bytes(8), "damaged"),
-        (b"\x7fELF\x02\x01\x01\0", "binary data; this is not a flow log, a pcap or pcapng capture, a Kyoto day file"),
+        (
+            b"\x7fELF\x02\x01\x01\0",
+            "binary data; this is not a flow log, a pcap, pcapng or ERF capture, a Kyoto day file",
+        ),
         (b"PK\x03\x04", "zip file is cut off"),
         (CONTENTS["packets"], "of one kind"),
         (gzip.compress(b"1" * (1 << 20)) * 1000, "longer than the limit"),

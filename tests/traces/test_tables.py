@@ -88,14 +88,14 @@ def test_the_label_column_is_no_feature(save):
 @pytest.mark.parametrize(
     ("text", "note"),
     [
-        ("time,a\n2,1\n1,1\n", "line 3: the time does not move forward"),
+        ("time,a\n2,1\n1,1\n3,1\n", "line 3: the time does not move forward"),
         ("when,a\n1577836800,1\n1577836860,1\n", "when is read as a feature"),
         ("a,b\n1,2\n3,inf\n", "line 3: column 2 (b) is infinite"),
         ("a,b\n1,2\n,\n", "line 3: rows of bare separators are skipped"),
-        ("host,a\nweb,1\nTotal,1\n", "line 3: this is read as a slot"),
+        ("host,a\nweb,1\nTotal,1\n", "from line 3 on is skipped as totals"),
         ("Report\na,b\n1,2\n", "above line 2 is skipped as a title"),
         ("größe,b\n1,2\n".encode("latin-1"), "line 1: the text is not UTF-8, and is read as Windows-1252"),
-        ("a,label\n1,normal\n2,smurf\n", "line 3: the label is empty or an unknown word"),
+        ("a,label\n1,normal\n2,unknown\n", "line 3: the label is empty or unknown"),
     ],
 )
 def test_doubts_are_noted(save, text, note):
@@ -119,11 +119,11 @@ def test_tables_follow_one_another_if_their_features_agree(save):
         ("a;b\n1,5;1.234\n", "line 2: .* ambiguous"),
         ("a\n1,5\n2,5\n", "line 2: 2 columns"),
         ("a," * 200_000 + "b\n" + "1," * 200_000 + "1\n", "line 1: .* the limit is 100,000 features"),
-        ("a,a\n1,2\n", "more than one column is named 'a'"),
+        ("time,a\n21:00,1\n21:05,2\n", "line 2: .* has no date"),
         ("a,b\n", "no rows"),
         ("a,b\nx,y\n", "no column holds numbers"),
         ('a,b\n1,"2\n', "line 2: a quoted cell"),
-        ("time,a\n01/02/2020,1\n", "line 2: .* ISO 8601"),
+        ("time,a\n01/02/2020,1\n", "line 2: .* --dates day-first"),
         ("date,a\n20200101,1\n20200132,1\n", "line 3: .* YYYYMMDD"),
         ("time,a\n1,1\n,2\n", "line 3: the time is missing"),
     ],

@@ -2,12 +2,14 @@
 
 import gc
 import importlib
+import io
 import os
 import pkgutil
 import signal
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 
 import click
 
@@ -45,7 +47,31 @@ def _eigenwatch() -> None:
     """Find anomalies in network traffic with no central collector."""
 
 
+def _prepare_streams() -> None:
+    if sys.getfilesystemencoding() == "ascii":
+        # Names in arguments, paths and output could not be spelled. Python's UTF-8 mode is set only as it starts.
+        os.execve(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]], os.environ | {"PYTHONUTF8": "1"})
+    for name in ("stdin", "stdout", "stderr"):
+        if (stream := getattr(sys, name)) is None:  # it was closed, and the next file would get its descriptor
+            setattr(sys, name, Path(os.devnull).open("r" if name == "stdin" else "w", encoding="utf-8"))  # noqa: SIM115
+        elif name != "stdin" and isinstance(stream, io.TextIOWrapper):
+            with suppress(OSError):
+                stream.reconfigure(errors="backslashreplace")
+
+
 def main() -> None:
+    _prepare_streams()
+    try:
+        _run()
+    finally:
+        for stream in (sys.stdout, sys.stderr):
+            try:
+                stream.flush()
+            except OSError:  # Python would try again as it exits, and complain
+                os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
+def _run() -> None:
     with _importing():
         from eigenwatch.errors import InputError, RunError  # brings numpy and networkx
 
@@ -64,12 +90,12 @@ def main() -> None:
     except (click.Abort, KeyboardInterrupt):
         sys.exit(128 + signal.SIGINT)
     except BrokenPipeError:
-        # The reader left, as `head` does. Python would complain again when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        pass  # the reader left, as `head` does
     except (RunError, OSError) as error:
         _fail(str(error), 1)
 
 
 def _fail(message: str, status: int) -> None:
-    click.echo(f"eigenwatch: {message}", err=True)
+    with suppress(OSError):
+        click.echo(f"eigenwatch: {message}", err=True)
     sys.exit(status)

@@ -2,6 +2,7 @@
 
 import logging
 import sys
+from contextlib import suppress
 from datetime import UTC, datetime
 
 import click
@@ -36,7 +37,8 @@ class _JsonLines(logging.Formatter):
 
 
 def note(message: str) -> None:
-    tqdm.write(message, file=sys.stderr)
+    with suppress(BrokenPipeError):  # the work goes on if nobody reads the notes
+        tqdm.write(message, file=sys.stderr)
 
 
 def show(line: str) -> None:

@@ -9,11 +9,15 @@ from eigenwatch._config.cluster import Owners
 from eigenwatch._config.settings import MAX_NODES
 from eigenwatch.errors import InputError
 from eigenwatch_tools.cluster.small_files import parse_toml, read_text
+from eigenwatch_tools.logs import note
 from eigenwatch_tools.traces.patterns import matching, places_of
-from eigenwatch_tools.traces.text import is_empty_row, line_error, split_cells
+from eigenwatch_tools.traces.tables.shape import split_loosely
+from eigenwatch_tools.traces.text import as_it_looks, is_empty_row, line_error, split_cells
 
 _TOML_LINE = re.compile(r"""^\s*(\[owners\]|("[^"\n]*"|'[^'\n]*'|[\w.-]+)[ \t]*=[ \t]*[\["'])""", re.MULTILINE)
-_HEADERS = {(node, feature) for node in ("node", "owner") for feature in ("feature", "features", "column")}
+_NODE = re.compile(r"(node|owner|site|agent|monitor)s?([-_ ]?(name|id))?")
+_FEATURE = re.compile(r"(feature|column|metric|series|pattern)s?([-_ ]?name)?")
+_DELIMITERS = ("\t", ";", ",", "|", None)
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,7 @@ class OwnersFile:
 def read_owners(path: Path) -> OwnersFile:
     text = read_text(path, "owners file")
     claims = _parse_lists(path, text) if _TOML_LINE.search(text) else _parse_pairs(path, text)
+    claims = _without_look_alikes(path, claims)
     if not 0 < len(claims) <= MAX_NODES:
         raise InputError(f"{path}: it names {len(claims):,} nodes, but there must be 1 to {MAX_NODES:,}")
     return OwnersFile(path, claims)
@@ -69,20 +74,42 @@ def _parse_pairs(path: Path, text: str) -> dict[str, list[str]]:
         for number, line in enumerate(text.split("\n"), 1)
         if not is_empty_row(line) and not line.startswith("# ")
     ]
+    at, header = next(((at, found) for at, (_, line) in enumerate(lines[:8]) if (found := _header(line))), (-1, None))
+    if at > 0:
+        note(f"{path}: what stands above line {lines[at][0]} is skipped as a title")
     first = re.sub(r'"[^"]*"', "", lines[0][1]) if lines else ""
-    delimiter = next((mark for mark in "\t;," if mark in first), None)
+    delimiter, node, feature, width = header or (next((mark for mark in "\t;,|" if mark in first), None), 0, 1, 2)
     claims: dict[str, list[str]] = {}
-    is_reversed = False
-    for number, line in lines:
+    for number, line in lines[at + 1 :]:
         try:
             cells = [cell.strip() for cell in split_cells(line, delimiter)]
         except ValueError as error:
             raise line_error(str(path), number, error) from None
-        if len(cells) < 2 or not all(cells[:2]) or any(cells[2:]):
-            raise line_error(str(path), number, f"a line needs a node and a feature, but it is {line[:60]!r}")
-        headings = (cells[0].lower(), cells[1].lower())
-        if number == lines[0][0] and (headings in _HEADERS or headings[::-1] in _HEADERS):
-            is_reversed = headings not in _HEADERS
-        else:
-            claims.setdefault(cells[is_reversed], []).append(cells[not is_reversed])
+        if len(cells) <= max(node, feature) or not (cells[node] and cells[feature]) or any(cells[width:]):
+            advice = "; further columns need a header" * (len(cells) > width)
+            raise line_error(str(path), number, f"a line needs a node and a feature, but it is {line[:60]!r}{advice}")
+        claims.setdefault(cells[node], []).append(cells[feature])
     return claims
+
+
+def _header(line: str) -> tuple[str | None, int, int, int] | None:
+    """The delimiter, the columns of the node and of the feature, and the number of columns."""
+    for delimiter in _DELIMITERS:
+        cells = [as_it_looks(cell).lower() for cell in split_loosely(line, delimiter)]
+        nodes, features = ([at for at, cell in enumerate(cells) if kind.fullmatch(cell)] for kind in (_NODE, _FEATURE))
+        if nodes and features:
+            return delimiter, min(nodes, key=lambda at: cells[at] != "node"), features[0], len(cells)
+    return None
+
+
+def _without_look_alikes(path: Path, claims: dict[str, list[str]]) -> dict[str, list[str]]:
+    """Names that differ only in their spaces are one node's."""
+    spellings: dict[str, list[str]] = {}
+    for node in claims:
+        spellings.setdefault(as_it_looks(node), []).append(node)
+    merged = {}
+    for look, nodes in spellings.items():
+        if len(nodes) > 1:
+            note(f"{path}: {nodes[0]!a} and {nodes[1]!a} look alike, and are taken as the one node {look}")
+        merged[look if len(nodes) > 1 else nodes[0]] = [name for node in nodes for name in claims[node]]
+    return merged

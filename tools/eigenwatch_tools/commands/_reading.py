@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from eigenwatch._config.options import flag_of, parse_options
+from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.commands._flags import Command, flags_for
 from eigenwatch_tools.logs import note
 from eigenwatch_tools.traces import ReadOptions
@@ -25,6 +26,7 @@ def read_options(given: Mapping[str, Any], flags: Mapping[str, Any], *, judged: 
         mask=given.get("mask_addresses", "none"),
         lateness=given.get("lateness"),
         judged=judged,
+        known=flags.get("known", ()),
         **stated_reading(flags),
     )
 
@@ -34,10 +36,12 @@ def stated_reading(flags: Mapping[str, Any]) -> dict[str, Any]:
     return parse_options(READING, {name: flags[name] for name in READING if flags.get(name)}, flag_of)
 
 
-def with_stored_reading(flags: Mapping[str, Any], stored: Mapping[str, Any]) -> dict[str, Any]:
+def with_stored_reading(flags: Mapping[str, Any], config: ConfigFile | None) -> dict[str, Any]:
     """The flags, filled in from a configuration, so that a cluster is fed as it was planned."""
-    stated = stated_reading(flags)
+    stated, stored = stated_reading(flags), config.reading if config else {}
     for name, value in stated.items():
         if stored.get(name, value) != value:
             note(f"{flag_of(name)} replaces the configuration's reading.{name}, which is {stored[name]!r}.")
-    return {**flags, **stored, **stated}
+    owners = (config and config.owners) or {}
+    known = {one for node, names in owners.items() for name in names for one in (name, name.removeprefix(f"{node}/"))}
+    return {**flags, **stored, **stated, "known": known}

@@ -36,7 +36,7 @@ def set_up(
     keep_slot: bool = False,
 ) -> tuple[Cluster, Trace, Trace | None]:
     """The cluster, the trace, and the known-good trace if one is named. Both come back unread."""
-    flags = with_stored_reading(flags, config.reading if config else {})
+    flags = with_stored_reading(flags, config)
     # No node of a run is meant to fail, so one that is slow is waited for as at a start.
     given = {"node_timeout": START_TIMEOUT} | options.given_settings(flags, config)
     trace, known_good, given = (

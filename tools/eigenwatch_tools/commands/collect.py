@@ -41,7 +41,7 @@ def _parse_size(_context: click.Context, _parameter: click.Parameter, text: str)
 @options.config_option(required=True)
 @click.option("--node", "names", metavar="NAME", required=True, multiple=True, help="The site to feed.")
 @flags_for(OPTIONS)
-@flags_for(READING, *FLOW_OPTIONS)
+@flags_for(READING, "inner", *FLOW_OPTIONS)
 @click.option(
     "--state",
     metavar="DIR",
@@ -85,9 +85,7 @@ def command(
     cluster, broker = options.configured(config, flags)
     nodes, address = options.known_nodes(cluster, names), parse_address(http) if http else None
     given = given_options(OPTIONS, {name: flags[name] for name in OPTIONS if flags[name] != ()}, {}, {})
-    reading = read_options(
-        options.given_settings(flags, config), with_stored_reading(flags, config.reading), judged=True
-    )
+    reading = read_options(options.given_settings(flags, config), with_stored_reading(flags, config), judged=True)
     request = Request(paths, given, reading, broker)
     kind = kind_of(request, nodes)
     tune_process()

@@ -8,6 +8,7 @@ import click
 from eigenwatch.errors import InputError
 from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.cluster.planning import describe
+from eigenwatch_tools.commands._reading import stated_reading
 from eigenwatch_tools.commands._setup import set_up, setup_options
 from eigenwatch_tools.commands._sites import Sites, paths_of, site_option
 from eigenwatch_tools.evaluation.document import document_of
@@ -20,6 +21,7 @@ from eigenwatch_tools.evaluation.text import cautions, figure_lines
 from eigenwatch_tools.logs import note, show, start_logging
 from eigenwatch_tools.outputs import prepare_folder, require_inputs_spared
 from eigenwatch_tools.traces import kyoto
+from eigenwatch_tools.traces.tables.dates import DateStyle
 
 
 @click.command("evaluate")
@@ -60,7 +62,9 @@ def command(
         raise InputError(f"--attack-share is {attack_share:g}, but it must be above 0 and at most 1")
     if attack_share is not None and labels_file:
         raise InputError("--labels replaces the labels that --attack-share reads: leave out one of them")
-    intervals = read_intervals(labels_file) if labels_file else None
+    reading = (config.reading if config else {}) | stated_reading(flags)
+    dates = DateStyle.of(reading.get("dates"), reading.get("time_zone"))
+    intervals = read_intervals(labels_file, dates) if labels_file else None
     labels_in_slots = any(not interval.timed for interval in intervals or ())
     cluster, trace, known_good = set_up("evaluation", traces, sites, config, flags, keep_slot=labels_in_slots)
     labels = Labels(

@@ -1,6 +1,7 @@
 """`eigenwatch features`: a trace's slots as CSV."""
 
 import csv
+import io
 import os
 import sys
 from collections.abc import Iterator
@@ -20,6 +21,7 @@ from eigenwatch_tools.commands._sites import Sites, paths_of, read_sites, site_o
 from eigenwatch_tools.logs import note
 from eigenwatch_tools.outputs import require_inputs_spared
 from eigenwatch_tools.traces import Slots, Trace, open_trace
+from eigenwatch_tools.traces.tables.headings import as_text
 
 _SETTINGS = {name: SETTINGS[name] for name in ("slot", "label_column", "lateness")}
 
@@ -42,6 +44,8 @@ def command(traces: tuple[str, ...], sites: Sites, out: str, **flags: Any) -> No
     else:
         trace = open_trace(traces, read_options(given, flags, judged=False), note)
     if out == "-":
+        if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding != "utf-8":
+            sys.stdout.reconfigure(encoding="utf-8")  # as --out writes it, so that any name reads back
         _write(trace, sys.stdout)
     else:
         with _create(Path(out), paths) as file:
@@ -57,7 +61,7 @@ def _create(path: Path, traces: list[str]) -> TextIO:
 
 
 def _write(trace: Trace, file: TextIO) -> None:
-    csv.writer(file, lineterminator="\n").writerow(["time", *trace.features])
+    csv.writer(file, lineterminator="\n").writerow(["time", *map(as_text, trace.features)])
     for run in trace.runs:
         file.writelines(_rows(run))
         file.flush()

@@ -53,7 +53,7 @@ def command(
     at --out is kept under another name.
     """
     start_logging()
-    flags = with_stored_reading(flags, config.reading if config else {})
+    flags = with_stored_reading(flags, config)
     name = options.chosen(name, config.name if config else None, "cluster") or "eigenwatch"
     earlier = config if config and config.owners and config.name == name else None
     kept = _owners_kept(earlier, features) if not (owners or flags["nodes"]) else None

@@ -32,7 +32,7 @@ def command(traces: tuple[str, ...], config: ConfigFile, speed: float | None, if
     --baseline-from is first sent that trace. With no TRACE it is sent only that, and then waits for your collectors.
     """
     start_logging()
-    flags = with_stored_reading(flags, config.reading)
+    flags = with_stored_reading(flags, config)
     cluster, broker = options.configured(config, flags)
     given, source = options.given_settings(flags, config), ", ".join(traces)
     if flags["baseline_from"] and "baseline_from" not in config.settings:

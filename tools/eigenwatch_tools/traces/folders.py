@@ -1,11 +1,12 @@
-"""Turns the paths that a user gives into files: folders and zip files stand for what they hold."""
+"""Turns the paths that a user gives into files: folders and archives stand for what they hold."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path, PurePosixPath
 
 from eigenwatch.errors import InputError
-from eigenwatch_tools.traces import archives
+from eigenwatch_tools.traces import tar_files, zip_files
+from eigenwatch_tools.traces.archives import Member
 from eigenwatch_tools.traces.model import Note
 from eigenwatch_tools.traces.source import Source
 
@@ -14,6 +15,7 @@ _COMPANION = re.compile(
     r".*\.(times|stats|md5|sha1|sha256)(\.(gz|bz2|xz|zst))?|(readme|licen[cs]e|md5sums?|sha256sums?)(\.(txt|md))?",
     re.IGNORECASE,
 )
+_ARCHIVES = ((zip_files.is_zip, zip_files.members), (tar_files.is_tar, tar_files.members))
 
 
 def find_sources(paths: Sequence[str], note: Note) -> list[Source]:
@@ -27,7 +29,7 @@ def find_sources(paths: Sequence[str], note: Note) -> list[Source]:
 def _sources_of(argument: str, note: Note) -> list[Source]:
     path = Path(argument)
     try:
-        if not argument or argument == "-" or not (path.is_dir() or archives.is_zip(path)):
+        if not argument or argument == "-" or not (path.is_dir() or _lister_of(path)):
             return [Source(argument)]
         found = list(_inside(path, set()))
     except OSError as error:
@@ -47,13 +49,17 @@ def _inside(path: Path, visited: set[Path]) -> Iterator[Source]:
             for child in sorted(path.iterdir(), key=lambda child: _natural_order(child.name)):
                 if not (_SYSTEM_FILE.fullmatch(child.name) or _COMPANION.fullmatch(child.name)):
                     yield from _inside(child, visited)
-    elif archives.is_zip(path):
-        for member in sorted(archives.members(path), key=lambda member: _natural_order(member.entry.filename)):
-            inner = PurePosixPath(member.entry.filename)
+    elif members := _lister_of(path):
+        for member in sorted(members(path), key=lambda member: _natural_order(member.name)):
+            inner = PurePosixPath(member.name)
             if not (any(map(_SYSTEM_FILE.fullmatch, inner.parts)) or _COMPANION.fullmatch(inner.name)):
                 yield Source(f"{path}/{inner}", member)
     else:
         yield Source(str(path.absolute() if str(path) == "-" else path))
+
+
+def _lister_of(path: Path) -> Callable[[Path], list[Member]] | None:
+    return next((members for is_one, members in _ARCHIVES if is_one(path)), None)
 
 
 def _natural_order(name: str) -> tuple[list[tuple[int, str]], str]:

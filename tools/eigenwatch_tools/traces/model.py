@@ -55,6 +55,7 @@ class ReadOptions:
     lateness: float | None = None  # that setting, if it was given
     judged: bool = False  # the slots go to a cluster, so they need evidence
     site: bool = False  # it is one site's trace
+    known: Collection[str] = ()  # the features that a stored configuration names
     feature_set: str | None = _option(
         one_of("sizes", "traffic"),
         "sizes|traffic",
@@ -71,7 +72,15 @@ class ReadOptions:
     decimal: str | None = _option(
         one_of("point", "comma"), "point|comma", "A table's decimal mark; the other one groups digits."
     )
+    dates: str | None = _option(
+        one_of("day-first", "month-first", "year-first"),
+        "day-first|month-first|year-first",
+        "How to read a date such as 01/02/03. Default: as the rows show.",
+    )
     encoding: str | None = _option(parse_encoding, "NAME", "A table's encoding, such as cp1251. Default: detected.")
+    inner: bool | None = _option(
+        switch, "", "Count the packets inside GRE, ERSPAN, VXLAN, Geneve and IP-in-IP tunnels."
+    )
     flows: bool | None = _option(switch, "", "The capture holds NetFlow, IPFIX or sFlow datagrams: read their flows.")
     flow_columns: tuple[str, ...] = _option(
         name_list, "FIELD=COLUMN,...", "Read a CSV as flows, such as start=ts,source=src,destination=dst,bytes=octets."
@@ -80,7 +89,7 @@ class ReadOptions:
         name_list, "[EXPORTER=]N,...", "One packet in N was sampled, whatever the flows say."
     )
     time_zone: str | None = _option(
-        parse_zone, "ZONE", "Of a flow log's times that name none, such as Europe/Oslo or +01:00. Default: UTC."
+        parse_zone, "ZONE", "Of the times that name none, such as Europe/Oslo or +01:00. Default: UTC."
     )
 
 
@@ -119,6 +128,7 @@ class Format:
     read: Callable[[Sequence[Source], ReadOptions, Note], Contents]
     options: Collection[str] = ("encoding",)  # the reading options that it accepts; any other is refused
     attack_share: float | None = None  # where labels are shares, the least that makes a slot an attack
+    is_dialect: bool = False  # of another format, so that help and errors need not list it
 
 
 SITE_SLOT = 1.0

@@ -1,5 +1,6 @@
 """Tells the formats apart by content, and hands the files to the right reader."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
@@ -18,22 +19,34 @@ _IN_ORDER = (
     flows.FORMAT,  # takes a capture only with --flows
     packets.FORMAT,
     kyoto.FORMAT,
+    tables.JSON,
+    tables.RRDTOOL,
+    tables.MRTG,
     tables.FORMAT,  # takes any text, so it stays last
 )
 FORMATS = {each.name: each for each in _IN_ORDER}
-ANY_FORMAT = f"{', '.join(each.description for each in _IN_ORDER[:-1])} or {_IN_ORDER[-1].description}"
+_MAIN = [each for each in _IN_ORDER if not each.is_dialect]
+ANY_FORMAT = f"{', '.join(each.description for each in _MAIN[:-1])} or {_MAIN[-1].description}"
+_UNREAD = {
+    rb".{257}ustar[\0 ]": "tar files are not read from a pipe or from inside another archive; unpack it first",
+    rb"RRD\0": "this is a round-robin database; give what `rrdtool fetch` prints of it",
+    rb"\xd0\xcf\x11\xe0": "this is a spreadsheet; save it as CSV",
+    rb"PAR1.{0,64}\0": "this is a Parquet file; save it as CSV",
+    rb"(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|rrd|xport)": "this is XML or HTML; use CSV or `rrdtool fetch`",
+}
 
 
 def open_trace(paths: Sequence[str], options: ReadOptions, note: Note) -> Trace:
-    """The files, folders and zip files as one trace. `-` is standard input.
+    """The files, folders and archives as one trace. `-` is standard input.
 
     Every file's start and the first run are read here, so that most faults show before any work begins.
     """
     found, sources = _open_sources(paths, options, note)
     for name in READING:
-        may_be_for_another_site = options.site and name in FLOW_OPTIONS
-        if getattr(options, name) and name not in found.options and not may_be_for_another_site:
-            users = " or ".join(each.description for each in _IN_ORDER if name in each.options)
+        may_be_for_another_site = options.site and name in (*FLOW_OPTIONS, "inner")
+        may_be_for_events = name == "dates"
+        if getattr(options, name) and not (name in found.options or may_be_for_another_site or may_be_for_events):
+            users = " or ".join(each.description for each in _MAIN if name in each.options)
             raise InputError(f"{paths[0]}: {flag_of(name)} is for {users}, and this is {found.description}")
     contents = found.read(sources, options, note)
     sizes = [source.size for source in sources if source.size is not None]
@@ -86,6 +99,17 @@ def _format_of(source: Source, options: ReadOptions) -> Format:
     if not source.peek(4):
         raise InputError(f"{source.name}: the file is empty")
     try:
-        return next(each for each in _IN_ORDER if each.recognises(source, options))
+        found = next(each for each in _IN_ORDER if each.recognises(source, options))
     except BinaryDataError as error:
+        _refuse_known(source)
         raise InputError(f"{error}; this is not {ANY_FORMAT}") from None
+    if found is tables.FORMAT:
+        _refuse_known(source)
+    return found
+
+
+def _refuse_known(source: Source) -> None:
+    start = next(source.preview())
+    for pattern, cause in _UNREAD.items():
+        if re.match(pattern, start, re.DOTALL | re.IGNORECASE):
+            raise InputError(f"{source.name}: {cause}")

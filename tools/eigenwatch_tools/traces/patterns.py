@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from fnmatch import fnmatchcase
 
 from eigenwatch.errors import InputError
+from eigenwatch_tools.traces.text import as_it_looks
 
 
 def matching(patterns: Iterable[str], places: Mapping[str, int], complaint: str) -> list[int]:
@@ -12,6 +13,7 @@ def matching(patterns: Iterable[str], places: Mapping[str, int], complaint: str)
     found: list[int] = []
     for pattern in patterns:
         names = [pattern] if pattern in places else [name for name in places if fnmatchcase(name, pattern)]
+        names = names or [name for name in places if fnmatchcase(as_it_looks(name), as_it_looks(pattern))]
         if not names:
             hint = "".join(f"; did you mean {near!r}?" for near in difflib.get_close_matches(pattern, places, 1))
             raise InputError(f"{complaint} {pattern!r}{hint}")

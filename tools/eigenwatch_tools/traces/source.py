@@ -25,7 +25,7 @@ class CutOffError(InputError):
 
 
 class Source:
-    """One file, pipe or member of a zip file. It is open only while it is read, so there may be any number."""
+    """One file, pipe or member of an archive. It is open only while it is read, so there may be any number."""
 
     def __init__(self, path: str, member: Member | None = None) -> None:
         self._member = member
@@ -54,7 +54,10 @@ class Source:
                 yield block
                 total += len(block)
                 if total > _MAX_PREVIEW_BYTES:
-                    raise InputError(f"{self.name}: too few rows in its first {_MAX_PREVIEW_BYTES >> 20} MiB")
+                    raise InputError(
+                        f"{self.name}: its first {_MAX_PREVIEW_BYTES >> 20} MiB do not show how to read it"
+                        + "; save it to a file, which is looked through to its end" * (self.size is None)
+                    )
 
     def peek(self, count: int) -> bytes:
         """The first `count` bytes, or all if there are fewer."""
@@ -79,7 +82,7 @@ class Source:
 
     def _stored_size(self) -> int | None:
         if self._member:
-            return self._member.entry.file_size
+            return self._member.size
         if self.path is None:
             return None
         try:
@@ -101,7 +104,7 @@ class Source:
             damage = f"the compressed data is damaged before byte {self.bytes_read} ({error})"
             raise InputError(f"{self.name}: {getattr(error, 'strerror', None) or damage}") from None
 
-    def _open(self) -> io.FileIO | io.BufferedIOBase:
+    def _open(self) -> io.RawIOBase | io.BufferedIOBase:
         if self._member:
             return self._member.open()
         return io.FileIO(self.path or sys.stdin.fileno(), closefd=self.path is not None)
@@ -110,7 +113,7 @@ class Source:
 class _Metered(io.RawIOBase):
     """Counts the stored bytes as they are read."""
 
-    def __init__(self, file: io.FileIO | io.BufferedIOBase, source: Source) -> None:
+    def __init__(self, file: io.RawIOBase | io.BufferedIOBase, source: Source) -> None:
         self._file = file
         self._source = source
 

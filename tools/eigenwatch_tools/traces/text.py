@@ -13,6 +13,7 @@ from eigenwatch_tools.traces.source import Source
 
 MAX_LINE_LENGTH = 1 << 24
 _FILLING = ' \t,;|"\u00a0\x1a'  # the last is DOS's end-of-file mark
+_INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff"))
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,12 @@ class Lines:
 
     def __iter__(self) -> Iterator[tuple[int, str]]:
         return zip(self.numbers, self.texts, strict=True)
+
+    def __len__(self) -> int:
+        return len(self.texts)
+
+    def __add__(self, other: "Lines") -> "Lines":
+        return Lines(self.numbers + other.numbers, self.texts + other.texts)
 
     def __getitem__(self, part: slice) -> "Lines":
         return Lines(self.numbers[part], self.texts[part])
@@ -43,23 +50,37 @@ def _ignore(_message: str) -> None:
 
 def read_lines(source: Source, skip: int = 0, encoding: str | None = None, note: Note = _ignore) -> Iterator[Lines]:
     """The lines after the first `skip`, a batch at a time."""
-    for lines in _split(source.blocks(), source.name, encoding, note):
-        for start in range(skip, len(lines.texts), MAX_RUN_SLOTS):
-            yield lines[start : start + MAX_RUN_SLOTS]
-        skip = max(0, skip - len(lines.texts))
+    return after(split_lines(source.blocks(), source.name, encoding, note), skip)
 
 
 def first_lines(source: Source, count: int, encoding: str | None = None, note: Note = _ignore) -> Lines:
     """Up to `count` lines and at least one, which `read_lines` will give again."""
-    first = Lines([], [])
     with closing(source.preview()) as blocks:
-        for lines in _split(blocks, source.name, encoding, note):
-            first = Lines(first.numbers + lines.numbers, first.texts + lines.texts)
-            if len(first.texts) >= count:
-                break
-    if not first.texts:
-        raise InputError(f"{source.name}: the file is empty but for blank lines")
-    return first[:count]
+        return take(source.name, split_lines(blocks, source.name, encoding, note), count)[:count]
+
+
+def after(batches: Iterator[Lines], skip: int) -> Iterator[Lines]:
+    """In batches that are neither empty nor longer than a run."""
+    for lines in batches:
+        for start in range(skip, len(lines), MAX_RUN_SLOTS):
+            yield lines[start : start + MAX_RUN_SLOTS]
+        skip = max(0, skip - len(lines))
+
+
+def take(name: str, batches: Iterator[Lines], count: int) -> Lines:
+    """As many whole batches as hold `count` lines, or all. There is at least one line."""
+    first = Lines([], [])
+    for lines in batches:
+        if len(first := first + lines) >= count:
+            break
+    if not first:
+        raise InputError(f"{name}: the file is empty but for blank lines")
+    return first
+
+
+def as_it_looks(name: str) -> str:
+    """With one plain space for any run of spaces, and without the characters that have no width."""
+    return " ".join(name.translate(_INVISIBLE).split())
 
 
 def split_cells(line: str, delimiter: str | None) -> list[str]:
@@ -74,7 +95,7 @@ def split_cells(line: str, delimiter: str | None) -> list[str]:
         raise ValueError(f"a quoted cell cannot be read ({error})") from None
 
 
-def _split(blocks: Iterator[bytes], name: str, encoding: str | None, note: Note) -> Iterator[Lines]:
+def split_lines(blocks: Iterator[bytes], name: str, encoding: str | None, note: Note) -> Iterator[Lines]:
     number = 1
     unfinished = ""
     has_noted_separators = False

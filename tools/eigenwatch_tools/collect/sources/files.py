@@ -5,13 +5,12 @@ from collections.abc import Iterator, Sequence
 from eigenwatch.errors import InputError
 from eigenwatch_tools.collect.model import Kind, Reading, Request, Site
 from eigenwatch_tools.collect.sources.flow_site import FlowSite
-from eigenwatch_tools.collect.sources.whole_slots import WholeSlots
+from eigenwatch_tools.collect.sources.whole_slots import WholeSlots, meter_of
 from eigenwatch_tools.traces import packets
 from eigenwatch_tools.traces.flows import reader as flows
 from eigenwatch_tools.traces.flows.files import holds_flows
 from eigenwatch_tools.traces.folders import find_sources
 from eigenwatch_tools.traces.packets.ip import Packets
-from eigenwatch_tools.traces.packets.meter import PacketMeter
 from eigenwatch_tools.traces.packets.reader import read_packets
 from eigenwatch_tools.traces.source import Source
 
@@ -29,8 +28,8 @@ def opened(request: Request, site: Site) -> tuple[list[Source], bool]:
     return sources, are_flows[0]
 
 
-def packets_in(sources: Sequence[Source], site: Site) -> Iterator[tuple[str, Packets]]:
-    yield from read_packets(sources, PacketMeter(site.feature_set, site.slot, site.finder), site.note)
+def packets_in(sources: Sequence[Source], request: Request, site: Site) -> Iterator[tuple[str, Packets]]:
+    yield from read_packets(sources, meter_of(site, request), site.note)
 
 
 def read_flows(sources: Sequence[Source], request: Request, site: Site) -> Reading:
@@ -44,8 +43,8 @@ def _read(request: Request, sites: Sequence[Site]) -> Reading:
     if are_flows:
         yield from read_flows(sources, request, site)
         return
-    slots = WholeSlots(site)
-    for name, block in packets_in(sources, site):
+    slots = WholeSlots(site, request)
+    for name, block in packets_in(sources, request, site):
         yield from slots.add(name, block)
         yield None
     yield from slots.end()

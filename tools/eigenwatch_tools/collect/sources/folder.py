@@ -5,7 +5,6 @@ import time
 from collections import deque
 from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
-from dataclasses import fields
 from pathlib import Path
 
 from eigenwatch.errors import InputError
@@ -16,9 +15,8 @@ from eigenwatch_tools.collect.sources.whole_slots import WholeSlots
 from eigenwatch_tools.collect.sources.writer_clock import WriterClock
 from eigenwatch_tools.traces.flows.files import holds_flows
 from eigenwatch_tools.traces.grid import NANOSECONDS
-from eigenwatch_tools.traces.packets import FORMAT
+from eigenwatch_tools.traces.packets.containers import container_of, read_frames
 from eigenwatch_tools.traces.packets.frames import Frames
-from eigenwatch_tools.traces.packets.reader import CONTAINERS
 from eigenwatch_tools.traces.source import CutOffError, Source
 from eigenwatch_tools.traces.ticks import with_ticks
 
@@ -26,29 +24,24 @@ _POLL_SECONDS = 0.1
 _LISTING_SHARE = 0.1  # of the time, at most, goes into listing a large folder
 _BLOCK_BYTES = 1 << 19
 _HEAD_BYTES = 512
+_SHORTEST_START = 4
 _RECENT_NS = 60 * NANOSECONDS
 
 
 def _first_time(source: Source) -> int | None:
     with suppress(CutOffError), closing(source.preview_all()) as blocks:
-        if len(magic := source.peek(4)) < 4:
+        if len(source.peek(_SHORTEST_START)) < _SHORTEST_START and not container_of(source):
             return None
-        if magic not in CONTAINERS:
-            raise InputError(f"{source.name}: it is not {FORMAT.description}")
-        for frames in CONTAINERS[magic](source, blocks):
+        for frames in read_frames(source, blocks):
             return int(frames.times[0])
     return None
 
 
-def _last(frames: Frames, count: int) -> Frames:
-    return Frames(frames.data, *(getattr(frames, one.name)[-count:] for one in fields(Frames)[1:]))
-
-
 class _Follower:
-    def __init__(self, folder: Path, site: Site) -> None:
+    def __init__(self, folder: Path, request: Request, site: Site) -> None:
         self._site = site
         self._rotation = Rotation(folder, self._credible_start, self._refuse)
-        self._slots, self._clock = WholeSlots(site), WriterClock(site.note)
+        self._slots, self._clock = WholeSlots(site, request), WriterClock(site.note)
         self._is_live = False  # a file has been seen to grow
         self._at_end = False  # all that has been written has been read
         self._stopped = False
@@ -104,9 +97,9 @@ class _Follower:
         while True:
             source, seen = Source(str(file.path)), 0
             try:
-                for frames in CONTAINERS[source.peek(4)](source, source.blocks()):
+                for frames in read_frames(source, source.blocks()):
                     if (seen := seen + len(frames)) > given:
-                        yield _last(frames, seen - given)
+                        yield frames[given - seen :]
                         given = seen
                 return
             except CutOffError:
@@ -119,7 +112,7 @@ class _Follower:
     def _growing(self, file: File) -> Iterator[Frames | None]:
         """None while there is nothing more to read. A container's parser pulls its blocks, so it waits in a thread."""
         source = Source(str(file.path))
-        if (read_frames := CONTAINERS.get(source.peek(4))) is None:
+        if not container_of(source):
             raise InputError(f"{file.path}: it was overwritten before it was read")
         with suppress(CutOffError):  # as it is when its writer was killed
             yield from with_ticks(read_frames(source, self._blocks(file)))
@@ -181,14 +174,14 @@ def _read(request: Request, sites: Sequence[Site]) -> Reading:
         said = True
         yield None
         time.sleep(_POLL_SECONDS)
-    yield from flow_folder.follow(folder, request, site) if are_flows else _Follower(folder, site).read()
+    yield from flow_folder.follow(folder, request, site) if are_flows else _Follower(folder, request, site).read()
 
 
 def _holds_flows(folder: Path, request: Request) -> bool | None:
     """The oldest file of either kind decides."""
     for path, _ in flow_folder.files_in(folder):
         with suppress(InputError):
-            if (are_flows := holds_flows(source := Source(str(path)), request.reading)) or source.peek(4) in CONTAINERS:
+            if (are_flows := holds_flows(source := Source(str(path)), request.reading)) or container_of(source):
                 return are_flows
     return None
 

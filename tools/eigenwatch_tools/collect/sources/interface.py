@@ -23,7 +23,7 @@ _SMALL_BATCH, _GATHER_SECONDS = 8000, 0.015
 def _read(request: Request, sites: Sequence[Site]) -> Reading:
     (site,), name = sites, request.options["interface"]
     _require_interface(name)
-    slots, was_up = WholeSlots(site), True
+    slots, was_up = WholeSlots(site, request), True
     while True:
         if ring := _open(name):
             with closing(ring):

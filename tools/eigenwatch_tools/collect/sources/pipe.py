@@ -28,8 +28,8 @@ def _read(request: Request, sites: Sequence[Site]) -> Reading:
     if are_flows:
         yield from read_flows(sources, request, site)
         return
-    slots, clock = WholeSlots(site), WriterClock(site.note)
-    for arrival in with_ticks(packets_in(sources, site)):
+    slots, clock = WholeSlots(site, request), WriterClock(site.note)
+    for arrival in with_ticks(packets_in(sources, request, site)):
         if arrival:
             name, packets = arrival
             clock.saw(packets.times)

@@ -5,7 +5,7 @@ from time import time_ns
 
 import numpy as np
 
-from eigenwatch_tools.collect.model import WRONG_CLOCK_SLOTS, Site
+from eigenwatch_tools.collect.model import WRONG_CLOCK_SLOTS, Request, Site
 from eigenwatch_tools.traces.grid import NANOSECONDS
 from eigenwatch_tools.traces.model import Slots
 from eigenwatch_tools.traces.packets.frames import Frames
@@ -20,14 +20,18 @@ _DISORDER_NS = NANOSECONDS  # as much as SlotCounter takes
 _BREAK_NS = 60 * NANOSECONDS
 
 
+def meter_of(site: Site, request: Request) -> PacketMeter:
+    return PacketMeter(site.feature_set, site.slot, site.finder, site.note, inner=request.reading.inner)
+
+
 class WholeSlots:
     """All times are nanoseconds since the epoch."""
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, request: Request) -> None:
         self.slot_ns = round(site.slot * NANOSECONDS)
-        self._site = site
+        self._site, self._request = site, request
         self._resume = site.resume * self.slot_ns
-        self._meter = PacketMeter(site.feature_set, site.slot, site.finder)
+        self._meter = meter_of(site, request)
         self._counter: SlotCounter | None = None  # None while nothing is watched
         self._name = ""
         self._start = self._open_from = self._reached = 0
@@ -42,7 +46,7 @@ class WholeSlots:
 
     def begin(self, time: int) -> None:
         """Watching starts now. Any slots that are still open are forgotten."""
-        self._meter = PacketMeter(self._site.feature_set, self._site.slot, self._site.finder)
+        self._meter = meter_of(self._site, self._request)
         self._counter = SlotCounter(self._site.slot, self._meter, self._site.note)
         if self._resume > self.latest_credible:  # this host's clock has been set back since the start
             self._resume = 0

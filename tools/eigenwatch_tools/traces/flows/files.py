@@ -7,12 +7,12 @@ from eigenwatch_tools.traces.flows import exports, logs
 from eigenwatch_tools.traces.flows.corrections import Corrections
 from eigenwatch_tools.traces.flows.records import Flows, Skipped
 from eigenwatch_tools.traces.model import Note, ReadOptions
-from eigenwatch_tools.traces.packets.reader import CONTAINERS
+from eigenwatch_tools.traces.packets.containers import container_of
 from eigenwatch_tools.traces.source import Source
 
 
 def holds_flows(source: Source, options: ReadOptions) -> bool:
-    return bool(options.flows) if source.peek(4) in CONTAINERS else logs.is_flow_log(source, options)
+    return bool(options.flows) if container_of(source) else logs.is_flow_log(source, options)
 
 
 def require_traffic(name: str, feature_set: str | None) -> None:
@@ -30,7 +30,7 @@ class FlowFiles:
     def read(self, source: Source) -> Iterator[Flows]:
         before = self.skipped.count
         self.skipped.first = ""
-        if source.peek(4) in CONTAINERS:
+        if container_of(source):
             what, blocks = "datagrams", exports.read_capture(source, self.decoder, self._note)
         else:
             what, blocks = "lines", logs.read_log(source.name, source.blocks(), self._options, self.skipped, self._note)

@@ -1,6 +1,6 @@
 """A block of captured frames, whichever container they came from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,9 @@ class Frames:
 
     def __len__(self) -> int:
         return len(self.starts)
+
+    def __getitem__(self, chosen: slice) -> "Frames":
+        return Frames(self.data, *(getattr(self, one.name)[chosen] for one in fields(Frames)[1:]))
 
     def byte(self, positions: Integers) -> Integers:
         """Past a frame's end this gives other bytes of the block, so check `ends` before trusting it."""

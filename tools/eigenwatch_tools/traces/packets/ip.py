@@ -1,21 +1,20 @@
-"""Reads each frame's outer IP header: the packet's length and its protocol."""
+"""Reads each frame's IP header: the packet's length and its protocol."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from eigenwatch._values.arrays import Flags, Integers
+from eigenwatch._values.arrays import Integers
 from eigenwatch_tools.traces.packets.frames import Frames
 from eigenwatch_tools.traces.packets.headers import read_rows
-from eigenwatch_tools.traces.packets.links import IPV4, IPV6, find_payloads
+from eigenwatch_tools.traces.packets.ipv6 import ipv6_lengths, ipv6_protocols
+from eigenwatch_tools.traces.packets.link_headers import IPV4, IPV6
+from eigenwatch_tools.traces.packets.links import find_payloads
+from eigenwatch_tools.traces.packets.tunnels import find_inner_payloads
 from eigenwatch_tools.traces.traffic.rows import ARP, Rows, joined
 
-_IPV6_HEADER = 40
 _ARP_TYPE, _ARP_LENGTH = 0x0806, 28
-_HOP_BY_HOP, _ROUTING, _FRAGMENT, _AUTHENTICATION, _NOTHING, _DESTINATION = 0, 43, 44, 51, 59, 60
-_IS_EXTENSION = np.isin(np.arange(256), (_HOP_BY_HOP, _ROUTING, _FRAGMENT, _AUTHENTICATION, _DESTINATION))
-_MAX_EXTENSIONS = 32
 
 
 @dataclass(frozen=True)
@@ -41,9 +40,9 @@ class Packets:
         return Packets(self.times[chosen], self.lengths[chosen], self.protocols[chosen], rows)
 
 
-def decode(frames: Frames, *, rows: bool = False, arp: bool = False) -> Packets:
+def decode(frames: Frames, *, rows: bool = False, arp: bool = False, inner: bool = False) -> Packets:
     """The frames that hold IP, captured at least as far as the protocol field; and with `arp`, those too."""
-    types, at = find_payloads(frames)
+    types, at = find_inner_payloads(frames) if inner else find_payloads(frames)
     version, captured = frames.byte(at) >> 4, frames.ends - at
     is_ip = (types == IPV4) | (types == IPV6)
     is_v4 = is_ip & (version == 4) & (captured >= 10)
@@ -51,8 +50,8 @@ def decode(frames: Frames, *, rows: bool = False, arp: bool = False) -> Packets:
 
     lengths, protocols = frames.word(at + 2), frames.byte(at + 9)
     v6 = np.flatnonzero(is_v6)
-    lengths[v6] = _ipv6_lengths(frames, at[v6])
-    protocols[v6], payloads, fragments = _ipv6_protocols(frames, at[v6], frames.ends[v6])
+    lengths[v6] = ipv6_lengths(frames, at[v6])
+    protocols[v6], payloads, fragments = ipv6_protocols(frames, at[v6], frames.ends[v6])
 
     # With segmentation offload the network card fills in the length, after the capture.
     offloaded = np.flatnonzero(lengths == 0)
@@ -65,27 +64,3 @@ def decode(frames: Frames, *, rows: bool = False, arp: bool = False) -> Packets:
     headers = read_rows(frames, at, lengths, protocols, v6, payloads, fragments) if rows else None
     packets = Packets(frames.times, lengths, protocols, headers)
     return packets if kept.all() else packets[np.flatnonzero(kept)]
-
-
-def _ipv6_lengths(frames: Frames, at: Integers) -> Integers:
-    """0 where the header does not say."""
-    payload = frames.word(at + 4)
-    return np.where((payload > 0) | (frames.byte(at + 6) == _NOTHING), payload + _IPV6_HEADER, 0)
-
-
-def _ipv6_protocols(frames: Frames, at: Integers, ends: Integers) -> tuple[Integers, Integers, Flags]:
-    """The last protocol that the captured bytes name, where its header lies, and whether the packet is a fragment."""
-    protocols, at, fragments = frames.byte(at + 6), at + _IPV6_HEADER, np.zeros(len(at), bool)
-    for _ in range(_MAX_EXTENSIONS):
-        extended = np.flatnonzero(_IS_EXTENSION[protocols] & (at < ends))
-        if not len(extended):
-            break
-        kind, start = protocols[extended], at[extended]
-        units = frames.byte(start + 1)
-        length = np.select([kind == _FRAGMENT, kind == _AUTHENTICATION], [8, 4 * units + 8], 8 * units + 8)
-        # In a fragment after the first, payload follows, whatever header is named.
-        is_later_fragment = (kind == _FRAGMENT) & (frames.word(start + 2) >> 3 > 0)
-        protocols[extended] = frames.byte(start)
-        fragments[extended] |= kind == _FRAGMENT
-        at[extended] = np.where(is_later_fragment, ends[extended], start + length)
-    return protocols, at, fragments

@@ -1,99 +1,85 @@
-"""Finds the outer IP header in each frame. Every step works on all the frames that need it at once.
+"""Finds the outer IP header in each frame, through whatever link headers come before it."""
 
-A step takes the positions of one kind of header, and gives what follows: its EtherType and its position.
-"""
-
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from eigenwatch._values.arrays import Integers
+from eigenwatch_tools.traces.packets import link_headers as step
 from eigenwatch_tools.traces.packets.frames import Frames
+from eigenwatch_tools.traces.packets.link_headers import IPV4, IPV6, Found, Step
 
-IPV4, IPV6 = 0x0800, 0x86DD
-_UNKNOWN = -1
-_MPLS, _PSEUDOWIRE, _LLC = 0x8847, -2, -3  # the last two have no EtherType of their own
-_LONGEST_ETHERNET_PAYLOAD = 1500
+ERF = 197
 _MAX_LAYERS = 32
 
-_Step = Callable[[Frames, Integers], tuple[Integers, Integers]]
-
-
-def _translate(codes: Integers, ether_types: dict[int, int]) -> Integers:
-    return np.select([codes == code for code in ether_types], list(ether_types.values()), _UNKNOWN)
-
-
-_TYPE_OF_VERSION = _translate(np.arange(16), {4: IPV4, 6: IPV6})
-
-
-def _typed(type_at: int, length: int, frames: Frames, at: Integers) -> tuple[Integers, Integers]:
-    """Any header of a fixed length that holds an EtherType."""
-    types = frames.word(at + type_at)
-    return np.where(types <= _LONGEST_ETHERNET_PAYLOAD, _LLC, types), at + length
-
-
-def _raw_ip(frames: Frames, at: Integers) -> tuple[Integers, Integers]:
-    return _TYPE_OF_VERSION.take(frames.byte(at) >> 4), at
-
-
-def _loopback(frames: Frames, at: Integers) -> tuple[Integers, Integers]:
-    # The address family is in the capturing host's byte order, and systems number IPv6 differently.
-    family = frames.byte(at) | frames.byte(at + 3)
-    types = _translate(family, {2: IPV4} | dict.fromkeys((10, 23, 24, 28, 30), IPV6))
-    is_hdlc = np.isin(frames.word(at), (0x0F00, 0x8F00))  # BSD serial lines use this link type too
-    return np.where(is_hdlc, frames.word(at + 2), types), at + 4
-
-
-def _mpls(frames: Frames, at: Integers) -> tuple[Integers, Integers]:
-    # Labels do not say what they carry; by convention the first four bits after the last one do.
-    payload = _translate(frames.byte(at + 4) >> 4, {4: IPV4, 6: IPV6, 0: _PSEUDOWIRE})
-    return np.where(frames.byte(at + 2) & 1, payload, _MPLS), at + 4
-
-
-def _pppoe(frames: Frames, at: Integers) -> tuple[Integers, Integers]:
-    return _translate(frames.word(at + 6), {0x21: IPV4, 0x57: IPV6, 0x281: _MPLS}), at + 8
-
-
-def _llc(frames: Frames, at: Integers) -> tuple[Integers, Integers]:
-    is_snap = (frames.word(at) == 0xAAAA) & (frames.word(at + 2) == 0x0300) & (frames.word(at + 4) == 0)
-    return np.where(is_snap, frames.word(at + 6), _UNKNOWN), at + 8
-
-
-LINK_TYPES: dict[int, _Step] = {
-    1: partial(_typed, 12, 14),  # Ethernet
-    104: partial(_typed, 2, 4),  # Cisco HDLC
-    113: partial(_typed, 14, 16),  # Linux cooked
-    276: partial(_typed, 0, 20),  # Linux cooked, version 2
-    **dict.fromkeys((12, 14, 101, 228, 229), _raw_ip),
-    **dict.fromkeys((0, 108), _loopback),
+LINK_TYPES: dict[int, Step] = {
+    1: partial(step.typed, 12, 14),  # Ethernet
+    104: partial(step.typed, 2, 4),  # Cisco HDLC
+    113: partial(step.typed, 14, 16),  # Linux cooked
+    276: partial(step.typed, 0, 20),  # Linux cooked, version 2
+    **dict.fromkeys((12, 14, 101, 228, 229), step.raw_ip),
+    **dict.fromkeys((0, 108), step.loopback),
+    **dict.fromkeys((9, 50), step.ppp),
+    51: partial(step.fixed, 6, step.PPP),  # PPPoE
+    204: partial(step.fixed, 1, step.PPP),  # with a direction
+    105: step.wifi,
+    127: step.radiotap,
+    239: step.nflog,
+    ERF: step.erf,
 }
-_WRAPPERS: dict[int, _Step] = {
-    **dict.fromkeys((0x8100, 0x88A8, 0x9100), partial(_typed, 2, 4)),  # VLAN tags
-    **dict.fromkeys((_MPLS, 0x8848), _mpls),
-    _PSEUDOWIRE: partial(_typed, 16, 18),  # a control word, then Ethernet
-    0x8864: _pppoe,
-    _LLC: _llc,
+_WRAPPERS: dict[int, Step] = {
+    **dict.fromkeys((0x8100, 0x88A8, 0x9100, 0x9200), partial(step.typed, 2, 4)),  # VLAN tags
+    0x8926: partial(step.typed, 4, 6),  # VN-Tag
+    **dict.fromkeys((0x893F, 0x8909), partial(step.typed, 6, 8)),  # 802.1BR's E-Tag, and Cisco's metadata
+    **dict.fromkeys((0x88E7, step.PSEUDOWIRE), partial(step.typed, 16, 18)),  # an I-TAG or control word, then Ethernet
+    **dict.fromkeys((step.MPLS, 0x8848), step.mpls),
+    0x8864: partial(step.fixed, 6, step.PPP),  # PPPoE
+    step.ETHERNET: LINK_TYPES[1],
+    step.PPP: step.ppp,
+    step.LLC: step.llc,
+    step.WIFI: step.wifi,
 }
 
 
-def find_payloads(frames: Frames) -> tuple[Integers, Integers]:
+def find_payloads(frames: Frames) -> Found:
     """Each frame's EtherType and position, past every link header. It may lie past the captured bytes."""
-    types, positions = np.full(len(frames), _UNKNOWN), frames.starts.copy()
-
-    def advance(chosen: Integers, kinds: Integers, steps: dict[int, _Step]) -> None:
-        for kind, step in steps.items():
-            if len(alike := chosen[kinds == kind]):
-                types[alike], positions[alike] = step(frames, positions[alike])
-
     if len(frames) and (link := int(frames.link_types.min())) == frames.link_types.max() and link in LINK_TYPES:
-        types, positions = LINK_TYPES[link](frames, positions)  # the usual case needs no sorting by kind
+        types, positions = LINK_TYPES[link](frames, frames.starts.copy())  # the usual case needs no sorting by kind
     else:
-        advance(np.arange(len(frames)), frames.link_types, LINK_TYPES)
+        types, positions = np.full(len(frames), step.UNKNOWN), frames.starts.copy()
+        _advance(frames, types, positions, np.arange(len(frames)), frames.link_types, LINK_TYPES)
+    return unwrapped(frames, types, positions)
+
+
+def unwrapped(frames: Frames, types: Integers, positions: Integers) -> Found:
+    """Moves both on in place, for as long as a type is that of another link header."""
     wrapped = np.flatnonzero((types != IPV4) & (types != IPV6))
     for _ in range(_MAX_LAYERS):
         if not len(wrapped):
             break
         wrapped = wrapped[np.isin(types[wrapped], list(_WRAPPERS))]
-        advance(wrapped, types[wrapped], _WRAPPERS)
+        _advance(frames, types, positions, wrapped, types[wrapped], _WRAPPERS)
     return types, positions
+
+
+def what_else(frames: Frames) -> str:
+    """What most of these frames hold, for a message that they hold no IP."""
+    types = find_payloads(frames)[0]
+    if (types == step.ENCRYPTED).any():
+        return "its 802.11 frames are encrypted, so decrypt them first, as with airdecap-ng"
+    if not len(types := types[types > 0]):
+        return ""
+    usual = int(np.bincount(types).argmax())
+    return (
+        "they are cut off before it"
+        if usual in (IPV4, IPV6)
+        else f"most hold EtherType 0x{usual:04x}, which is not read"
+    )
+
+
+def _advance(
+    frames: Frames, types: Integers, positions: Integers, chosen: Integers, kinds: Integers, steps: dict[int, Step]
+) -> None:
+    for kind in steps.keys() & set(np.unique(kinds).tolist()):
+        alike = chosen[kinds == kind]
+        types[alike], positions[alike] = steps[kind](frames, positions[alike])

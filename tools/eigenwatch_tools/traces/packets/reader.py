@@ -9,10 +9,10 @@ import numpy as np
 
 from eigenwatch.errors import InputError
 from eigenwatch_tools.traces.model import SITE_SLOT, Contents, Format, Note, ReadOptions, Slots
-from eigenwatch_tools.traces.packets import pcap, pcapng
+from eigenwatch_tools.traces.packets import containers
 from eigenwatch_tools.traces.packets.edges import Edges
 from eigenwatch_tools.traces.packets.ip import Packets, decode
-from eigenwatch_tools.traces.packets.links import LINK_TYPES
+from eigenwatch_tools.traces.packets.links import LINK_TYPES, what_else
 from eigenwatch_tools.traces.packets.live import with_clock
 from eigenwatch_tools.traces.packets.merging import Capture, merge
 from eigenwatch_tools.traces.packets.meter import FEATURE_SETS, PacketMeter
@@ -24,13 +24,12 @@ _SHORTEST_RUN = 256  # slots: a block of a busy link holds one or two, and repla
 _COMPARED_BYTES = 4096
 _COMPRESSED_SUFFIX = re.compile(r"\.(gz|bz2|xz|zst)$")
 
-CONTAINERS = {pcapng.MAGIC: pcapng.read_frames, **dict.fromkeys(pcap.MAGICS, pcap.read_frames)}
-
 
 def _read(sources: Sequence[Source], options: ReadOptions, note: Note) -> Contents:
     feature_set = options.feature_set or ("traffic" if options.site else "sizes")
     slot = options.slot or (SITE_SLOT if options.site else FEATURE_SETS[feature_set].slot)
-    meter = PacketMeter(feature_set, slot, EvidenceFinder(slot, options.mask) if options.judged else None)
+    finder = EvidenceFinder(slot, options.mask) if options.judged else None
+    meter = PacketMeter(feature_set, slot, finder, lambda what: note(f"{sources[0].name}: {what}"), inner=options.inner)
     counter, edges = SlotCounter(slot, meter, note), Edges(slot)
     runs = _runs(sources, meter, counter, edges, note)
     # The paper's features keep their partial slots, which at 25 ms are no larger than the noise.
@@ -40,10 +39,10 @@ def _read(sources: Sequence[Source], options: ReadOptions, note: Note) -> Conten
 
 FORMAT = Format(
     "packets",
-    "a pcap or pcapng capture",
-    lambda source, _: source.peek(4) in CONTAINERS,
+    containers.DESCRIPTION,
+    lambda source, _: containers.container_of(source) is not None,
     _read,
-    options=("encoding", "feature_set"),
+    options=("encoding", "feature_set", "inner"),
 )
 
 
@@ -93,7 +92,7 @@ def _captures(sources: Sequence[Source], meter: PacketMeter, note: Note) -> list
 
 def _first_time(source: Source) -> int | None:
     with suppress(CutOffError), closing(source.preview() if source.size is None else source.preview_all()) as blocks:
-        for frames in CONTAINERS[source.peek(4)](source, blocks):
+        for frames in containers.read_frames(source, blocks):
             if len(times := decode(frames).times):
                 return int(times[0])
     return None
@@ -116,19 +115,23 @@ def _check_for_copies(sources: Sequence[Source], note: Note) -> None:
 def _packets(source: Source, meter: PacketMeter, note: Note, must_hold_ip: bool) -> Iterator[Packets]:
     frame_count = packet_count = 0
     unread_links: set[int] = set()
+    other_content = ""
     try:
-        for frames in CONTAINERS[source.peek(4)](source, source.blocks()):
+        for frames in containers.read_frames(source, source.blocks()):
             packets = meter.decode(frames)
             frame_count += len(frames)
             packet_count += len(packets.times)
             if len(packets.times) < len(frames):
                 unread_links |= set(np.unique(frames.link_types).tolist()) - set(LINK_TYPES)
+            if 2 * len(packets.times) < len(frames) and not other_content:
+                other_content = what_else(frames)
             yield packets
     except CutOffError as error:
         if must_hold_ip and not packet_count:
             raise
         note(f"{error}; read the {frame_count:,} frames before that")
     unread = "".join(f"; link type {link_type} is not read" for link_type in sorted(unread_links))
+    unread += f"; {other_content}" * (bool(other_content) and 2 * packet_count < frame_count)
     if must_hold_ip and not packet_count:
         raise InputError(f"{source.name}: no IP packets in its {frame_count:,} frames{unread}")
     if skipped := frame_count - packet_count:

@@ -1,10 +1,8 @@
 """Reads tables one after another, and checks that they agree and that their times make sense."""
 
 import math
-import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
 from itertools import zip_longest
 
@@ -15,38 +13,41 @@ from eigenwatch._values.arrays import Array
 from eigenwatch.errors import InputError
 from eigenwatch_tools.traces.model import TABLE_OPTIONS, Contents, Format, Note, ReadOptions, Slots
 from eigenwatch_tools.traces.source import Source
+from eigenwatch_tools.traces.tables.clock import Clock, usual_step
 from eigenwatch_tools.traces.tables.counters import Rates
-from eigenwatch_tools.traces.tables.layout import Layout, find_layout
+from eigenwatch_tools.traces.tables.labels import is_attack_name
+from eigenwatch_tools.traces.tables.layout import Layout
 from eigenwatch_tools.traces.tables.rows import RowParser
 from eigenwatch_tools.traces.tables.shape import split_row
-from eigenwatch_tools.traces.text import Lines, first_lines, line_error, read_lines
+from eigenwatch_tools.traces.tables.table import Table, open_tables
+from eigenwatch_tools.traces.tables.table_text import Convert, TableText
+from eigenwatch_tools.traces.text import Lines, first_lines
 
-_SAMPLE_LINES = 64
-_TOTALS = re.compile(r'"?(grand total|totals?|sum)"?[,;\t ]', re.IGNORECASE)
-
-
-@dataclass(frozen=True)
-class _Table:
-    source: Source
-    layout: Layout
-    first_times: Array | None  # None if there is no time column, or it is empty
+_OPTIONS = (*TABLE_OPTIONS, "encoding", "feature_set", "time_zone")
 
 
-def _read(sources: Sequence[Source], options: ReadOptions, note: Note) -> Contents:
-    note = _once(note, key=str)  # a table's first lines are read twice
-    tables = [_open(source, options, note) for source in sources]
+def table_format(name: str, description: str, recognises: Callable[[Lines], bool], convert: Convert) -> Format:
+    """`recognises` is given a file's first two lines, and `convert` makes its lines those of a table."""
+    return Format(
+        name,
+        description,
+        lambda source, options: recognises(first_lines(source, 2, options.encoding)),
+        partial(_read, convert),
+        _OPTIONS,
+        is_dialect=name != "table",
+    )
+
+
+def _read(convert: Convert, sources: Sequence[Source], options: ReadOptions, note: Note) -> Contents:
+    note = _once(note, key=str)  # a table's first lines are read several times
+    tables = open_tables([TableText.of(source, convert, options.encoding, note) for source in sources], options, note)
     first = tables[0]
     for table in tables[1:]:
         _check_alike(first, table)
-    slot = _usual_step(first.first_times, options.slot)
+    slot = None if first.first_times is None else usual_step(first.first_times) or options.slot
     if options.slot is not None and (slot is None or not math.isclose(options.slot, slot, abs_tol=1e-6)):
-        note(f"{first.source.name}: a table's row is a slot, so {format_duration(options.slot)} is not used")
-    return Contents(first.layout.feature_names, slot, _runs(tables, options.encoding, note))
-
-
-FORMAT = Format(
-    "table", "a table of numbers", lambda _source, _options: True, _read, (*TABLE_OPTIONS, "encoding", "feature_set")
-)
+        note(f"{first.text.name}: a table's row is a slot, so {format_duration(options.slot)} is not used")
+    return Contents(first.layout.feature_names, slot, _runs(tables, slot, note))
 
 
 def _once(note: Note, key: Callable[[str], object] = lambda _: None) -> Note:
@@ -61,17 +62,8 @@ def _once(note: Note, key: Callable[[str], object] = lambda _: None) -> Note:
     return say
 
 
-def _open(source: Source, options: ReadOptions, note: Note) -> _Table:
-    lines = first_lines(source, _SAMPLE_LINES, options.encoding, note)
-    layout = find_layout(source.name, lines, options, note)
-    rows = RowParser(source.name, layout).parse(lines[layout.skipped :])
-    if layout.time is None or np.isnan(rows[:, layout.time]).all():
-        return _Table(source, layout, None)
-    return _Table(source, layout, rows[:, layout.time].copy())
-
-
-def _check_alike(first: _Table, table: _Table) -> None:
-    name, first_name = table.source.name, first.source.name
+def _check_alike(first: Table, table: Table) -> None:
+    name, first_name = table.text.name, first.text.name
     pairs = zip_longest(table.layout.feature_names, first.layout.feature_names, fillvalue="missing")
     for number, (found, expected) in enumerate(pairs, 1):
         if found != expected:
@@ -82,36 +74,25 @@ def _check_alike(first: _Table, table: _Table) -> None:
         raise InputError(f"only one of {first_name} and {name} has labels")
 
 
-def _usual_step(times: Array | None, fallback: float | None) -> float | None:
-    if times is None:
-        return None
-    steps = np.diff(times).round(6)  # a float holds an epoch time to the microsecond, and no better
-    steps = steps[steps > 0]
-    if not len(steps):
-        return fallback
-    # The mean evens out a poller's jitter; missed rows would inflate it.
-    without_gaps = steps[steps < 1.75 * np.quantile(steps, 0.5, method="lower")]
-    return round(float(without_gaps.mean()), 6)
-
-
-def _runs(tables: Sequence[_Table], encoding: str | None, note: Note) -> Iterator[Slots]:
-    clock = _Clock(note)
+def _runs(tables: Sequence[Table], slot: float | None, note: Note) -> Iterator[Slots]:
+    clock = Clock(slot, tables[0].layout.dates.zone, note, is_local=tables[0].is_local)
     rates = Rates(tables[0].layout.counters)
-    note_label, note_infinity = _once(note), _once(note)
+    note_skipped, note_infinity, label_notes = _once(note), _once(note), _LabelNotes(note)
     counter_notes: defaultdict[str, Note] = defaultdict(lambda: _once(note))
     for table in tables:
-        name, layout = table.source.name, table.layout
+        name, layout = table.text.name, table.layout
         parser = RowParser(name, layout)
-        for lines in read_lines(table.source, layout.skipped, encoding, note):
-            rows = parser.parse(lines)
+        for batch in table.rows(note):
+            lines, rows = _parsed(parser, layout, batch, note_skipped)
+            if not lines:
+                continue
             times = None
             if layout.time is not None and table.first_times is not None:
-                times = rows[:, layout.time].copy()
-                clock.check(name, lines, times)
+                times = rows[:, layout.time.index].copy()
+                clock.follow(name, lines.numbers, times)
             labels = None if layout.label is None else rows[:, layout.label].copy()
-            if labels is not None and np.isnan(labels).any():
-                place = f"{name}, line {lines.numbers[np.isnan(labels).argmax()]}"
-                note_label(f"{place}: the label is empty or an unknown word; such rows have no label")
+            if labels is not None:
+                label_notes.look(name, layout, lines, labels)
             values = rows.take(layout.features, axis=1)
             if (infinite := np.isinf(values)).any():
                 values[infinite] = np.nan
@@ -124,8 +105,18 @@ def _runs(tables: Sequence[_Table], encoding: str | None, note: Note) -> Iterato
                     column = layout.describe(layout.features[layout.counters[counter]])
                     counter_notes[what](f"{name}, line {lines.numbers[row]}: {column} {what}")
             yield Slots(values, times, labels)
-        if _TOTALS.match(lines.texts[-1]):
-            note(f"{name}, line {lines.numbers[-1]}: this is read as a slot; if it is a row of totals, remove it")
+
+
+def _parsed(parser: RowParser, layout: Layout, lines: Lines, note: Note) -> tuple[Lines, Array]:
+    """Lines that are no rows are looked for only once a batch has failed, since that is slow."""
+    try:
+        rows = parser.parse(lines)
+        if layout.time is None or not np.isnan(rows[:, layout.time.index]).any():
+            return lines, rows
+    except InputError:
+        pass
+    lines = parser.only_rows(lines, note)
+    return lines, parser.parse(lines) if lines else np.zeros((0, 0))
 
 
 def _counter_cells(layout: Layout, lines: Lines, row: int) -> list[str]:
@@ -133,18 +124,17 @@ def _counter_cells(layout: Layout, lines: Lines, row: int) -> list[str]:
     return [cells[layout.features[counter]] for counter in layout.counters]
 
 
-class _Clock:
-    """Refuses a row without a time, and says so the first time that rows do not move forward."""
-
+class _LabelNotes:
     def __init__(self, note: Note) -> None:
-        self._note = _once(note)
-        self._previous = -math.inf
+        self._note_unknown, self._note_named = _once(note), _once(note)
 
-    def check(self, name: str, lines: Lines, times: Array) -> None:
-        if len(missing := np.flatnonzero(np.isnan(times))):
-            raise line_error(name, lines.numbers[missing[0]], "the time is missing")
-        stalled = np.flatnonzero(np.diff(times, prepend=self._previous) <= 0)
-        if len(stalled):
-            place = f"{name}, line {lines.numbers[stalled[0]]}"
-            self._note(f"{place}: the time does not move forward; rows are read in the order given")
-        self._previous = times[-1]
+    def look(self, name: str, layout: Layout, lines: Lines, labels: Array) -> None:
+        assert layout.label is not None
+        if np.isnan(labels).any():
+            place = f"{name}, line {lines.numbers[np.isnan(labels).argmax()]}"
+            self._note_unknown(f"{place}: the label is empty or unknown; such rows have no label")
+        if labels[row := int((labels == 1).argmax())] == 1:
+            cell = split_row(lines.texts[row], layout.delimiter, len(layout.names))[layout.label].strip()
+            if is_attack_name(cell):
+                what = f"labels such as {cell[:40]!r} are taken as the names of attacks"
+                self._note_named(f"{name}, line {lines.numbers[row]}: {what}")

@@ -7,10 +7,13 @@ import numpy as np
 import orjson
 
 from eigenwatch._values.arrays import Array
-from eigenwatch_tools.traces.tables.cells import parse_label
+from eigenwatch_tools.traces.model import Note
+from eigenwatch_tools.traces.tables.labels import parse_label
 from eigenwatch_tools.traces.tables.layout import Layout
-from eigenwatch_tools.traces.tables.shape import split_row
+from eigenwatch_tools.traces.tables.shape import split_loosely, split_row
+from eigenwatch_tools.traces.tables.summaries import is_footer, is_summary
 from eigenwatch_tools.traces.tables.times import parse_compact_time, parse_time
+from eigenwatch_tools.traces.tables.units import UnitParser
 from eigenwatch_tools.traces.text import Lines, line_error
 
 _IN_NUMBERS = b"0123456789.+-eE "
@@ -23,25 +26,78 @@ class RowParser:
         self._name = name
         self._layout = layout
         self._parsers: list[Callable[[str], float]] = [_leave_out] * len(layout.names)
-        parse_number = layout.notation.parse
         for index in layout.features:
-            self._parsers[index] = parse_number
-        if layout.time is not None:
-            self._parsers[layout.time] = parse_compact_time if layout.has_compact_times else self._parse_time
+            self._parsers[index] = UnitParser(layout.notation.parse, layout.units.get(index)).parse
+        if layout.time is not None and layout.time.clock is None:
+            self._parsers[layout.time.index] = self._parse_time
         if layout.label is not None:
             self._parsers[layout.label] = parse_label
+        plain = set(layout.features) - set(layout.units)
         self._converters: dict[int | str, Callable[[str], float]] = {
-            index: parser for index, parser in enumerate(self._parsers) if parser is not parse_number
+            index: parser for index, parser in enumerate(self._parsers) if index not in plain
         }
 
     def parse(self, lines: Lines) -> Array:
         """A row per line and a column per column; NaN in those that are left out."""
         table = self._parse_clean(lines.texts)
-        return np.array([self._parse_line(*line) for line in lines]) if table is None else table
+        if table is None:
+            table = np.array([self._parse_line(*line) for line in lines])
+        if (time := self._layout.time) is not None and time.clock is not None:
+            table[:, time.index] = self.times(lines)
+        return table
+
+    def times(self, lines: Lines) -> Array:
+        time, found = self._layout.time, np.empty(len(lines))
+        assert time is not None
+        for row, (number, line) in enumerate(lines):
+            cell = time.cell(self.split(number, line))
+            try:
+                found[row] = self._parse_time(cell)
+            except ValueError as error:
+                raise line_error(self._name, number, f"{self._layout.describe(time.index)}: {error}") from None
+        return found
+
+    def split(self, number: int, line: str) -> list[str]:
+        try:
+            return split_row(line, self._layout.delimiter, len(self._parsers))
+        except ValueError as error:
+            raise line_error(self._name, number, error) from None
+
+    def is_no_row(self, line: str) -> bool:
+        """For a table's last lines, where a footer may stand."""
+        row = split_loosely(line, self._layout.delimiter)
+        could_start_a_row = 0 in self._layout.texts and len(row) != len(self._parsers) and len(row) > 1
+        return self._is_summary(row) or (is_footer(row, len(self._parsers)) and not could_start_a_row)
+
+    def only_rows(self, lines: Lines, note: Note) -> Lines:
+        """Without subtotals and repeats of the header, as where exports were joined."""
+        kept = Lines([], [])
+        for number, line in lines:
+            row = split_loosely(line, self._layout.delimiter)
+            if tuple(row) == self._layout.header or (self._layout.time and self._is_summary(row)):
+                note(f"{self._name}, line {number}: totals and repeats of the header are skipped: {line[:40]!r}")
+            else:
+                kept.numbers.append(number)
+                kept.texts.append(line)
+        return kept
+
+    def _is_summary(self, row: list[str]) -> bool:
+        if not is_summary(row):
+            return False
+        if self._layout.time is None or len(row) != len(self._parsers):
+            return True
+        try:
+            return math.isnan(self._parse_time(self._layout.time.cell(row)))
+        except ValueError:
+            return True
 
     def _parse_time(self, cell: str) -> float:
-        notation = self._layout.notation
-        return parse_time(cell, notation) if notation.mark or "," not in cell else parse_time(cell.replace(",", "."))
+        layout = self._layout
+        if layout.has_compact_times:
+            return parse_compact_time(cell, layout.dates.zone)
+        if layout.notation.mark or "," not in cell or ":" in cell or " " in cell.strip():
+            return parse_time(cell, layout.dates, layout.notation)
+        return parse_time(cell.replace(",", "."), layout.dates)
 
     def _parse_clean(self, written: list[str]) -> Array | None:
         lines = self._layout.notation.for_numpy(written, self._layout.delimiter)
@@ -75,10 +131,7 @@ class RowParser:
         return table
 
     def _parse_line(self, number: int, line: str) -> list[float]:
-        try:
-            cells = split_row(line, self._layout.delimiter, len(self._parsers))
-        except ValueError as error:
-            raise line_error(self._name, number, error) from None
+        cells = self.split(number, line)
         values: list[float] = []
         try:
             for parser, cell in zip(self._parsers, cells, strict=True):

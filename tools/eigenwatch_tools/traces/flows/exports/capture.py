@@ -9,7 +9,7 @@ from eigenwatch_tools.traces.flows.exports.decoder import Decoder
 from eigenwatch_tools.traces.flows.exports.udp import ExportFinder
 from eigenwatch_tools.traces.flows.records import Flows
 from eigenwatch_tools.traces.model import Note
-from eigenwatch_tools.traces.packets.reader import CONTAINERS
+from eigenwatch_tools.traces.packets.containers import container_of, read_frames
 from eigenwatch_tools.traces.source import CutOffError, Source
 
 # A file is read this far ahead of the flows given out, since a rate or a boot time may be announced after them.
@@ -21,13 +21,13 @@ def read_capture(source: Source, decoder: Decoder, note: Note) -> Iterator[Flows
 
     Data that lacks a template goes on waiting, since the next file may hold it; see `Decoder.stop_waiting`.
     """
-    if source.peek(4) not in CONTAINERS:
+    if not container_of(source):
         raise InputError(f"{source.name}: this is not a pcap or pcapng capture")
     finder, damaged_before = ExportFinder(source.name, decoder.skipped), decoder.skipped.count
     held: deque[Batch] = deque()
     has_exports, failure = False, None
     try:
-        for frames in CONTAINERS[source.peek(4)](source, source.blocks()):
+        for frames in read_frames(source, source.blocks()):
             if datagrams := finder.find(frames):
                 held.append(decoder.gather(datagrams))
                 has_exports |= bool(held[-1].heard or held[-1].count)
