@@ -44,6 +44,7 @@ class _MeteredRole:
     role: Consensus
     name: str
     sent: Counter[str]
+    depth: int = 0
 
     @property
     def peers(self) -> tuple[str, ...]:
