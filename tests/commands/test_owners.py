@@ -55,5 +55,5 @@ def test_a_configuration_keeps_owners_and_reading_however_it_is_saved(tmp_path, 
     path.write_bytes(path.read_text(encoding="utf-8").replace("\n", "\r\n").encode(encoding))
     config = read_config(path)
     assert config.owners == OWNERS
-    flags = with_stored_reading({"counters": ()}, config.reading)
+    flags = with_stored_reading({"counters": ()}, config)
     assert read_options({}, flags, judged=False).counters == ("größe/s",)

@@ -2,6 +2,7 @@
 
 import json
 from datetime import UTC, datetime, timedelta
+from functools import cache
 
 FIRST = datetime(2026, 3, 4, 22, tzinfo=UTC)  # no day of its run is over 12, so only the step shows the dates' order
 STEP = timedelta(minutes=30)
@@ -11,6 +12,7 @@ def rows(count):
     return [(FIRST + row * STEP, 1000 + row * 7919 % 4000, 1 + row * 31 % 17) for row in range(count)]
 
 
+@cache
 def shapes(count):
     table = rows(count)
 

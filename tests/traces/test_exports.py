@@ -28,8 +28,8 @@ def assert_is_the_table(reading, count):
 
 @pytest.mark.parametrize("count", [9, 200, 4500])
 @pytest.mark.parametrize("shape", shapes(1))
-def test_each_shape_reads_as_the_clean_table(save, shape, count, made={}):  # noqa: B006
-    reading = read(save((made.get(count) or made.setdefault(count, shapes(count)))[shape]))
+def test_each_shape_reads_as_the_clean_table(save, shape, count):
+    reading = read(save(shapes(count)[shape]))
     assert_is_the_table(reading, count)
     assert 1 <= len(reading.notes.splitlines()) <= 3
 

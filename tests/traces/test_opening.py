@@ -14,6 +14,9 @@ CONTENTS = {
     "flows": b"2 123456789012 eni-1 192.0.2.1 192.0.2.2 50000 443 6 4 200 1700000000 1700000000 ACCEPT OK\n",
     "packets": pcap([(START, ipv4())]),
     "kyoto": connection("00:00:01").encode(),
+    "json": b'{"a": 1, "b": 2}\n',
+    "rrdtool": b"      a      b\n\n1700000400: 1.0e+00 2.0e+00\n",
+    "mrtg": b"1700000400 99 88\n1700000400 1 2 3 4\n",
     "table": b"a,b\n1,2\n",
 }
 

@@ -152,7 +152,7 @@ def test_cut_off_compressed_data_gives_what_it_holds(save):
     [
         (pcap([]), "no IP packets in its 0 frames"),
         (pcap([])[:10], "cut off inside the pcap header"),
-        (pcap([(START, V4)], link_type=127), "link type 127"),
+        (pcap([(START, V4)], link_type=189), "link type 189"),
         (pcap([(START, V4)]) + b"\xff" * 16, "byte 60: a record claims 4,294,967,295 bytes"),
         (section() + packet_block(START, V4), "byte 28: a packet names interface 0"),
         (section() + interface() + block(3, bytes(4) + V4), "has no time"),

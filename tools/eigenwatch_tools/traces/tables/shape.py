@@ -121,7 +121,8 @@ def _find_delimiter(lines: list[str], decimal: str | None) -> str | None:
         decimal == "comma" or all(len(line.split(None, 1)) > 1 for line in later)
     )
     for delimiter in _DELIMITERS:
-        splits = sum(len(line.split(delimiter, 1)) > 1 for line in later)
+        # The space in `12 kb/s` separates no cells.
+        splits = sum(len(line.split(delimiter, 1)) > 1 and bool(delimiter or not is_quantity(line)) for line in later)
         if 2 * splits >= len(later) and not (delimiter == "," and commas_are_decimal):
             return delimiter
     return "\t" if commas_are_decimal and decimal == "comma" else ","  # a single column
