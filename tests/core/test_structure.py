@@ -83,3 +83,13 @@ def test_a_small_step_outside_many_components_fires_at_once(strong, features):
 def test_independent_noise_has_no_subspace():
     seen = watch(np.random.default_rng(0).standard_normal((3000, 20)), train=2400)
     assert set(seen.dimensions) == {window.esd for window in seen.windows} == {0}
+
+
+def test_components_that_trade_places_between_day_and_night_are_no_incident():
+    """Counts vary more under load, and shares less."""
+    rng = np.random.default_rng(0)
+    load = 1 - 0.6 * np.cos(2 * np.pi * np.arange(20_000)[:, None] / 8640)
+    counts = 60 * load + np.sqrt(load) * np.repeat(rng.standard_normal((len(load), 4)), 5, axis=1) * 12
+    shares = 60 / load**0.5 + np.repeat(rng.standard_normal((len(load), 4)), 5, axis=1) * 12 / load
+    data = np.hstack([counts, shares]) + rng.standard_normal((len(load), 40))
+    assert [one.kind for one in watch(data, slot=10.0).incidents] == []

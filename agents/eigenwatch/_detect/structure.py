@@ -105,6 +105,9 @@ class StructureTest:
 
         A level that drifts within the window would pass for a component, so each stretch is centred by itself.
         """
+        # At another load, such as the night's, the components come in another order. That is drift too.
+        if np.sum(coordinates.mean(axis=0) ** 2) > self.variances.sum():
+            return None
         stretches = np.array_split(coordinates, np.clip(len(coordinates) // 50, 1, 12))
         return self.judge(*_components(np.vstack([centre(one) for one in stretches])), len(coordinates))
 
