@@ -91,3 +91,24 @@ def test_labels():
     for kind in ("zeek-tsv", "zeek-json"):
         with pytest.raises(InputError, match="'class' for the labels"):
             read(made.logs()[kind], label_column="class")
+
+
+@pytest.mark.parametrize(
+    "time", ["14/11/2023 22:13:20", "11/14/2023 10:13:20 PM", "14.11.2023 22:13:20", "14 Nov 2023 22:13:20"]
+)
+def test_dates_as_spreadsheets_write_them(time):
+    assert starts(time)[0] == [1_700_000_000]
+
+
+def test_the_order_of_day_and_month_comes_from_any_row_or_the_flag():
+    third_of_july = 1_499_040_000  # date -u -d 2017-07-03 +%s
+    assert starts("03/07/2017 00:00", "13/07/2017 00:00")[0] == [third_of_july, third_of_july + 864_000]
+    assert starts("07/03/2017 00:00", dates="month-first")[0] == [third_of_july]
+    with pytest.raises(InputError, match="give --dates day-first or"):
+        starts("03/07/2017 00:00")
+
+
+@pytest.mark.parametrize("size", ["1,234,567", "1.234.567", "1\u00a0234\u00a0567"])
+def test_counts_with_grouped_digits(size):
+    (flow,), _, _ = read(lines(HEADER, f'1700000000,::1,::2,"{size}"'), flow_columns=COLUMNS)
+    assert flow["bytes"] == 1_234_567

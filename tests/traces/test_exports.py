@@ -164,9 +164,10 @@ def test_a_name_is_no_formula_and_reads_back(save, name):
         ("a\n1 kb/s\n2 ms\n", "line 3: .* cannot be given in bit/s"),
         ("time,a\nMar 4 2026 10:00 IST,1\n", "zone IST is not known; give --time-zone"),
         ("time,a\nMar 4 10:00:00,1\n", "it has no year"),
+        ("time;name;value\n0;a;4.226\n0;b;1\n1;a;4.279\n1;b;2\n", "'4.226' is ambiguous"),
         ("time,a\n13/01/2026,1\n01/13/2026,1\n", "line 3: .*read day-first, there is no such day"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_refusal_names_the_real_cause(save, text, cause):
     with pytest.raises(InputError, match=cause):
@@ -178,3 +179,9 @@ def test_a_shape_that_needs_the_whole_file_has_a_limit(save, shape, monkeypatch)
     monkeypatch.setattr("eigenwatch_tools.traces.tables.table_text.MAX_HELD_CHARACTERS", 5000)
     with pytest.raises(InputError, match="is held in memory, and this one passes the limit"):
         read(save(shapes(200)[shape]))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_run_of_infinities_is_missing_values(save):
+    reading = read(save("a,b\n1,Infinity\n2,Infinity\n3,7\n"))
+    assert np.isnan(reading.column("b")).tolist() == [True, True, False]

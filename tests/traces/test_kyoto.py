@@ -86,3 +86,8 @@ def test_the_first_release_has_empty_fields_and_the_duration_twice(save):
     assert reading.trace.kind == "kyoto"
     assert reading.column("duration") == reading.column("protocol") == [1]
     assert "column 24 repeats the duration" in reading.notes
+
+
+def test_labels_that_pandas_wrote_as_floats_read_alike(save):
+    day = connection("00:05:00", 1.0) + connection("00:06:00", -1.0)
+    assert read(save(day, "20061101.txt")).whole("labels").tolist() == [0, 0.5]

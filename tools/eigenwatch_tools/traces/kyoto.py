@@ -198,6 +198,7 @@ def _parse(line: str, delimiter: str) -> Connection:
         raise ValueError(f"{len(cells)} columns, where a Kyoto day file has {_COLUMNS}")
     if " " in line:
         cells = [cell.strip() for cell in cells]
+    cells[_LABEL] = cells[_LABEL].removesuffix(".0")  # as pandas writes it
     if cells[_LABEL] not in _LABELS:
         raise ValueError(f"the label in column 18 is {cells[_LABEL][:40]!r}, not 1, -1 or -2")
     return cells

@@ -95,7 +95,7 @@ class ReadOptions:
 
 READING: dict[str, Option] = {one.name: one.metadata["option"] for one in fields(ReadOptions) if one.metadata}
 TABLE_OPTIONS = ("columns", "exclude", "counters", "time_column", "decimal")
-FLOW_OPTIONS = ("flows", "flow_columns", "sampling_rate", "time_zone")
+FLOW_OPTIONS = ("flows", "flow_columns", "sampling_rate", "dates", "time_zone")
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ _CLOCK = (
     r" ?(?:(?P<sign>[-+])(?P<hours>[0-9]{1,2})(?::?(?P<minutes>[0-9]{2}))?(?: [A-Z]{3,5})?)?(?: \(.*\))?"
 )
 CLOCK = re.compile(_CLOCK, re.IGNORECASE)
+AMBIGUOUS = "the day or the month may come first; give --dates day-first or --dates month-first"
 _NUMERIC = re.compile(r"(?<![0-9])([0-9]{1,2})([-/.]) ?([0-9]{1,2})\2 ?([0-9]{4}|[0-9]{2})(?![0-9])")
 _FILLING = re.compile(r"[,@]| at |(?<=[0-9])[T:_] | - ")
 _ZONE_HOURS = {
@@ -40,6 +41,11 @@ class DateStyle:
 def needs_order(cell: str) -> bool:
     """Points put the day first everywhere."""
     return (match := _NUMERIC.search(cell)) is not None and match[2] != "."
+
+
+def is_ambiguous(cell: str) -> bool:
+    match = _NUMERIC.search(cell)
+    return match is not None and int(match[1]) != int(match[3]) and max(int(match[1]), int(match[3])) <= 12
 
 
 def parse_date(cell: str, style: DateStyle) -> datetime:
@@ -76,8 +82,8 @@ def _day(text: str, order: str | None) -> datetime:
 
 def _numeric_day(match: re.Match[str], order: str | None) -> datetime:
     first, second, third = int(match[1]), int(match[3]), int(match[4])
-    if order is None and first != second and max(first, second) <= 12:
-        raise ValueError("the day or the month may come first; give --dates day-first or --dates month-first")
+    if order is None and is_ambiguous(match[0]):
+        raise ValueError(AMBIGUOUS)
     order = order or ("day-first" if first > 12 else "month-first")
     year, month, day = {
         "day-first": (third, second, first),

@@ -21,10 +21,16 @@ Rows = list[tuple[int, dict[str, str]]]  # each with its line's number
 
 
 def recognises(first: Lines) -> bool:
-    return bool(_START.match(first.texts[0]))
+    return any(_START.match(line) for line in _without_comments(first).texts[:1])
+
+
+def _without_comments(lines: Lines) -> Lines:
+    kept = [(number, line) for number, line in lines if not line.startswith(("//", "#", "```"))]
+    return Lines([number for number, _ in kept], [line for _, line in kept])
 
 
 def convert(name: str, batches: Iterator[Lines], note: Note) -> Iterator[Lines]:
+    batches = filter(None, map(_without_comments, batches))
     first = take(name, batches, _NAMING_ROWS)
     batches = chain([first], batches)
     if len(first) > 1 and first.texts[0].lstrip().startswith("{") and first.texts[0].rstrip().endswith("}"):

@@ -93,9 +93,11 @@ def find_layout(text: TableText, shape: Shape, options: ReadOptions, note: Note)
         note(f"{name}: values with units are read without their prefixes: {listed}{', and more' * (len(units) > 8)}")
     feature_places = places_of(names[index] for index in features)
     numbers = [tuple(map(number_in, columns[index])) if index in units else columns[index] for index in features]
+    # Beside `1594 b/s`, the point in `1.728 kb/s` groups nothing.
+    ungrouped = any(len(cell) > 3 and cell.isdecimal() for index in units for cell in map(number_in, columns[index]))
     layout = Layout(
         shape.delimiter,
-        find_notation(numbers, shape.delimiter, options.decimal),
+        find_notation(numbers, options.decimal, may_group=shape.has_semicolons and not ungrouped),
         shape.skipped,
         tuple(shape.header) if shape.header else None,
         names,

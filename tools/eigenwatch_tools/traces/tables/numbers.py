@@ -60,13 +60,12 @@ class Notation:
         return text.replace(",", ".") if mark else text
 
 
-def find_notation(columns: Sequence[Sequence[str]], delimiter: str | None, stated: str | None) -> Notation:
-    """The first cell that can be read in only one way decides."""
+def find_notation(columns: Sequence[Sequence[str]], stated: str | None, *, may_group: bool) -> Notation:
+    """The first cell that can be read in only one way decides. `may_group`: a point may group digits here."""
     if stated:
         return Notation(_MARKS[stated], is_stated=True)
     shown = (_mark_shown(plain(cell)) for column in columns for cell in column if "," in cell or "." in cell)
-    # Semicolons are what spreadsheets write where a point groups digits.
-    return Notation(next(filter(None, shown), None if delimiter == ";" else "."))
+    return Notation(next(filter(None, shown), None if may_group else "."))
 
 
 def _mark_shown(text: str) -> str | None:

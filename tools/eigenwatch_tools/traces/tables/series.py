@@ -1,6 +1,7 @@
 """Long tables, which have a row for each time and series, become tables with a column for each series."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 
@@ -15,7 +16,7 @@ from eigenwatch_tools.traces.tables.labels import parse_label
 from eigenwatch_tools.traces.tables.layout import Layout
 from eigenwatch_tools.traces.tables.rows import RowParser
 from eigenwatch_tools.traces.tables.table_text import TableText, held, joined
-from eigenwatch_tools.traces.text import Lines, line_error
+from eigenwatch_tools.traces.text import Lines, as_it_looks, line_error
 
 MAX_CELLS = 20_000_000
 
@@ -133,10 +134,13 @@ def widened(
 
 
 def _numbered(words: list[str]) -> tuple[list[str], Integers]:
-    """The different ones in the order of their first coming, and each word's place among them."""
-    places: dict[str, int] = {}
-    numbers = np.array([places.setdefault(word, len(places)) for word in words], np.int64)
-    return list(places), numbers
+    """Those that look different, in the order of their first coming, and each word's place among them."""
+    firsts: dict[str, tuple[int, str]] = {}
+    places = {
+        word: firsts.setdefault(unicodedata.normalize("NFKC", as_it_looks(word)), (len(firsts), word))[0]
+        for word in dict.fromkeys(words)
+    }
+    return [word for _, word in firsts.values()], np.array([places[word] for word in words], np.int64)
 
 
 def _needed(keys: list[int], cells: dict[int, list[str]], times: Array) -> list[int]:

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 from eigenwatch.errors import InputError
 from eigenwatch_tools.traces.model import MAX_FEATURES, Note
-from eigenwatch_tools.traces.tables.cells import Column, is_date, is_number, is_text
+from eigenwatch_tools.traces.tables.cells import Column, is_date, is_missing, is_number, is_text
 from eigenwatch_tools.traces.tables.summaries import Row, is_footer, is_summary
 from eigenwatch_tools.traces.tables.units import is_quantity
 from eigenwatch_tools.traces.text import Lines, line_error, split_cells
@@ -24,12 +24,13 @@ class Shape:
     header: Row | None
     rows: list[Row]
     lines: Lines  # those of `rows`
+    has_semicolons: bool  # in the file. Spreadsheets write them where a point groups digits
 
     @staticmethod
-    def under_header(lines: Lines) -> "Shape":
+    def under_header(lines: Lines, *, has_semicolons: bool) -> "Shape":
         """Of a table that is known to be a header and rows, with tabs between their cells."""
         header, *rows = (split_loosely(line, "\t") for line in lines.texts)
-        return Shape("\t", 1, header, rows, lines[1:])
+        return Shape("\t", 1, header, rows, lines[1:], has_semicolons)
 
     @cached_property
     def columns(self) -> list[Column]:
@@ -72,7 +73,7 @@ def find_shape(name: str, lines: Lines, decimal: str | None, note: Note) -> Shap
     if header and 2 * sum(map(is_number, header)) >= len(header):
         note(f"{name}: line {lines.numbers[0]} is taken as the header, although it holds numbers")
     sample = Lines([lines.numbers[index] for index in kept], [lines.texts[index] for index in kept])
-    return Shape(delimiter, titles + above, header, [rows[index] for index in kept], sample)
+    return Shape(delimiter, titles + above, header, [rows[index] for index in kept], sample, delimiter == ";")
 
 
 def _count_above_rows(rows: list[Row]) -> int:
@@ -86,7 +87,9 @@ def _count_above_rows(rows: list[Row]) -> int:
 
 
 def _is_missing_row(row: Row, below: Row) -> bool:
-    """It has no word where numbers follow."""
+    """It has no word where numbers follow. Without the date that the rows have, it is units such as `-`."""
+    if any(is_date(value) and is_missing(cell) for cell, value in zip(row, below, strict=False)):
+        return False
     return not any(is_text(cell) and _is_value(value) for cell, value in zip(row, below, strict=False))
 
 
@@ -156,7 +159,7 @@ def _count_titles(rows: list[Row], numbers: list[int]) -> int:
 
 def _is_padded_title(row: Row, below: Row) -> bool:
     """Spreadsheets fill a title's line up with separators."""
-    if row[-1] or not any(map(is_text, row)):
+    if all(row[1:]) or not any(map(is_text, row)):
         return False
     if len(row) > 2 and not any(row[1:]):
         return True

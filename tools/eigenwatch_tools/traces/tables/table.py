@@ -55,7 +55,7 @@ def open_tables(texts: Sequence[TableText], options: ReadOptions, note: Note) ->
 def _open(text: TableText, shape: Shape, first_look: Layout, options: ReadOptions, note: Note) -> Table:
     if keys := _series_keys(text, shape, first_look, options):
         text, options = _widened(text, shape, first_look, keys, options, note)
-        shape = Shape.under_header(text.first(_SAMPLE_LINES))
+        shape = Shape.under_header(text.first(_SAMPLE_LINES), has_semicolons=shape.has_semicolons)
     layout = find_layout(text, shape, options, note)
     rows = RowParser(text.name, layout).parse(shape.lines)
     times = None if layout.time is None or np.isnan(rows[:, layout.time.index]).all() else rows[:, layout.time.index]
@@ -141,6 +141,7 @@ def _is_local(layout: Layout, shape: Shape) -> bool:
 
 
 def _note_counters(name: str, layout: Layout, rows: Array, note: Note) -> None:
+    rows = np.where(np.isinf(rows), np.nan, rows)
     levels = [index for place, index in enumerate(layout.features) if place not in layout.counters]
     may_rise = np.count_nonzero(np.diff(rows[:, levels], axis=0) < 0, axis=0) <= 3  # a quick look at many columns
     rising = [index for index, may in zip(levels, may_rise, strict=True) if may and looks_like_counter(rows[:, index])]

@@ -15,6 +15,7 @@ NO_ADDRESS = bytes(16)
 _V4_PREFIX = bytes(10) + b"\xff\xff"
 _MAC = re.compile(r"[0-9a-f]{1,2}([:-][0-9a-f]{1,2}){5}", re.IGNORECASE)
 _CLOCK_DURATION = re.compile(r"(?:(\d+)d +)?(\d+):(\d\d):(\d\d(?:\.\d+)?)")
+_GROUPED = re.compile(r"\s*[1-9][0-9]{0,2}([.,'\s][0-9]{3})+\s*")
 _FLAG_LETTERS = {"F": 1, "S": 2, "R": 4, "P": 8, "A": 16, "U": 32, "E": 64, "C": 128}
 _FLAG_WORD = re.compile("FIN|SYN|RST|PSH|ACK|URG|ECE|CWR")
 _NORMAL = frozenset(("0", "0.0", "false", "normal", "benign", "background"))
@@ -45,7 +46,8 @@ def number(cell: Any) -> float:
 
 
 def count(cell: Any) -> float:
-    value = number(cell)
+    # A count is whole, so a mark before three digits can only group them, as a spreadsheet does.
+    value = number(re.sub(r"\D", "", cell) if type(cell) is str and _GROUPED.fullmatch(cell) else cell)
     if value % 1 > 0:
         raise ValueError("is not a whole number")
     return value

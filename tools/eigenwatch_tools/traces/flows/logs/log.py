@@ -18,6 +18,7 @@ class Log:
     first_damage: str = ""
     has_labels: bool = False
     latest_time: float = nan  # of the last flow read
+    date_order: str | None = None
     _noted: set[str] = field(default_factory=set)
 
     def skip(self, number: int, cause: object) -> None:

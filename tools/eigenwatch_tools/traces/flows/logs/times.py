@@ -73,7 +73,7 @@ def _field(batch: Batch, kind: Kind, field: str, log: Log) -> tuple[Array, Array
 
 
 def _column(batch: Batch, name: str, kind: Kind, log: Log) -> tuple[Array, Array]:
-    times, local = seconds_of(batch, name, kind.ticks.get(name))
+    times, local = seconds_of(batch, name, kind.ticks.get(name), log)
     if kind.zero_time_is_unknown:
         times[abs(times) < _DAY] = nan  # time 0, as printed in any zone
     shifts = np.zeros(len(batch))
