@@ -77,5 +77,11 @@ def shapes(count):
         "Netdata": json.dumps(
             {"labels": ["time", "rx", "tx"], "data": [[t.timestamp(), *rest] for t, *rest in table[::-1]]}
         ),
+        "RRDtool's JSON": json.dumps(
+            {
+                "meta": {"start": int(FIRST.timestamp()), "step": 1800, "legend": ["rx", "tx"]},
+                "data": [row[1:] for row in table],
+            }
+        ),
         "RRDtool": text("      rx      tx\n", "{e}: {rx:.10e} {tx:.10e}"),
     }

@@ -85,11 +85,21 @@ def _objects_in(document: Any) -> Iterable[dict[str, Any]] | None:
     if isinstance(document, list):
         return document if _is_list_of(document, dict) else None
     names, data = document.get("labels") or document.get("columns"), document.get("data")
+    if isinstance(meta := document.get("meta"), dict) and _is_list_of(data, list):
+        names, data = _of_xport(meta, data)
     if _is_list_of(names, str) and _is_list_of(data, list) and all(len(row) == len(names) for row in data):
         return (dict(zip(names, row, strict=True)) for row in data)
     if not any(isinstance(value, list | dict) for value in document.values()):
         return [document]
     return data if _is_list_of(data, dict) else None
+
+
+def _of_xport(meta: dict[str, Any], data: Any) -> tuple[Any, Any]:
+    """`rrdtool xport --json` gives each row its time only with --showtime."""
+    legend, start, step = map(meta.get, ("legend", "start", "step"))
+    if not (isinstance(legend, list) and isinstance(start, int) and isinstance(step, int)):
+        return None, data
+    return ["time", *legend], [[start + at * step] * (len(row) == len(legend)) + row for at, row in enumerate(data)]
 
 
 def _is_list_of(value: Any, kind: type) -> bool:

@@ -153,7 +153,8 @@ def _count_titles(rows: list[Row], numbers: list[int]) -> int:
             if row and not any(map(is_text, row)):
                 return 0
         elif not row or not (_is_padded_title(row, below) or _is_set_apart(rows, numbers, count)):
-            return count if row and 2 * sum(map(_is_value, row)) < width else _count_lone_cells(rows[:count], width)
+            is_header = count and row and 2 * sum(map(_is_value, row)) < width
+            return count if is_header else _count_lone_cells(rows[:count], width)
     return 0
 
 
@@ -168,9 +169,9 @@ def _is_padded_title(row: Row, below: Row) -> bool:
 
 def _is_set_apart(rows: list[Row], numbers: list[int], index: int) -> bool:
     """A title may happen to have as many cells as the header. A blank line then tells it from a header over units."""
-    if index + 2 >= len(rows) or any(map(_is_value, rows[index])) or not all(map(is_text, rows[index + 1])):
+    if index + 2 >= len(rows) or numbers[index + 1] - numbers[index] <= numbers[index + 2] - numbers[index + 1]:
         return False
-    return numbers[index + 1] - numbers[index] > numbers[index + 2] - numbers[index + 1]
+    return not any(map(_is_value, rows[index])) and all(map(is_text, rows[index + 1]))
 
 
 def _count_lone_cells(rows: list[Row], width: int) -> int:

@@ -43,20 +43,25 @@ class Table:
 def open_tables(texts: Sequence[TableText], options: ReadOptions, note: Note) -> list[Table]:
     shapes = [find_shape(text.name, text.first(_SAMPLE_LINES), options.decimal, note) for text in texts]
     # The flags may name a long table's series, which are no columns yet. So a first look heeds only those that are.
+    notes: list[list[str]] = [[] for _ in texts]  # held back, since they hold only if that look is the last
     layouts = [
-        find_layout(text, shape, _for_own_columns(options, shape), lambda _: None)
-        for text, shape in zip(texts, shapes, strict=True)
+        find_layout(text, shape, _for_own_columns(options, shape), said.append)
+        for text, shape, said in zip(texts, shapes, notes, strict=True)
     ]
     if not options.dates and (order := _date_order(texts, shapes, layouts, note)):
         options, layouts = replace(options, dates=order), [layout.with_date_order(order) for layout in layouts]
-    return [_open(*each, options, note) for each in zip(texts, shapes, layouts, strict=True)]
+    return [_open(*each, options, note) for each in zip(texts, shapes, layouts, notes, strict=True)]
 
 
-def _open(text: TableText, shape: Shape, first_look: Layout, options: ReadOptions, note: Note) -> Table:
-    if keys := _series_keys(text, shape, first_look, options):
-        text, options = _widened(text, shape, first_look, keys, options, note)
+def _open(text: TableText, shape: Shape, layout: Layout, notes: list[str], options: ReadOptions, note: Note) -> Table:
+    if keys := _series_keys(text, shape, layout, options):
+        text, options = _widened(text, shape, layout, keys, options, note)
         shape = Shape.under_header(text.first(_SAMPLE_LINES), has_semicolons=shape.has_semicolons)
-    layout = find_layout(text, shape, options, note)
+    if keys or options != _for_own_columns(options, shape):
+        layout = find_layout(text, shape, options, note)
+    else:
+        for message in notes:
+            note(message)
     rows = RowParser(text.name, layout).parse(shape.lines)
     times = None if layout.time is None or np.isnan(rows[:, layout.time.index]).all() else rows[:, layout.time.index]
     if is_newest_first := times is not None and is_descending(times):

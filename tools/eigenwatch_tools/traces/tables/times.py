@@ -13,11 +13,20 @@ from eigenwatch_tools.traces.tables.numbers import Notation
 _COMPACT = re.compile(r"((?:19|20)[0-9]{6})((?:[0-9]{2}){0,3})(?:[.,]0)?")
 # A number's unit is the one that puts it in this range (1979 to 2286). A number that fits no unit is refused.
 _EARLIEST_SECONDS, _LATEST_SECONDS = 3e8, 1e10
+_EPOCH = datetime(1970, 1, 1)
 _POINT, _PLAIN_DATES = Notation("."), DateStyle()
 
 
 def parse_time(cell: str, dates: DateStyle = _PLAIN_DATES, notation: Notation = _POINT) -> float:
     """From a date, or from seconds, milli-, micro- or nanoseconds."""
+    if cell[4:5] == "-" and dates.zone is None:  # the usual case, without the cost of the rest
+        try:
+            moment = datetime.fromisoformat(cell)
+        except ValueError:
+            pass
+        else:
+            if 1 < moment.year < 9999:
+                return moment.timestamp() if moment.tzinfo else (moment - _EPOCH).total_seconds()
     if not cell.isdecimal() and is_date(cell):
         moment = parse_date(cell, dates)
         if not 1 < moment.year < 9999:  # or another zone's time may not exist

@@ -52,6 +52,8 @@ def is_quantity(cell: str) -> bool:
 
 def unit_of(column: Sequence[str]) -> str | None:
     """The first unit, if every cell is a number or a quantity. Words such as '3 errors' and '2 drops' have none."""
+    if not "".join(column).strip("0123456789.,+- "):  # the usual case, without the cost of the rest
+        return None
     written = [cell for cell in column if not is_missing(cell) and not is_number(cell)]
     if not written or not all(map(is_quantity, written)):
         return None
