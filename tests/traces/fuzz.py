@@ -65,6 +65,8 @@ def healthy_traces():
         day.replace("\t", ",").replace("\n", "\r\n").encode(),
         b'time,"a",b,label\n2020-01-01,1,2.5,0\n2020-01-02,,4e2,attack\n',
         "a;b\n1,5;2\n3;4\n".encode("utf-16"),
+        b"1700000400 99 88\n" + b"".join(b"%d 1 2 3 4\n" % (1700000400 - 300 * row**2) for row in range(9)),
+        b"StartTime,SrcAddr,DstAddr,TotPkts\n13/07/2017 8:00 PM,::1,::2,1.234\n03/07/2017 20:00,::1,::2,1\n",
         *wrappings.captures().values(),
         *(text.encode() for text in exports.shapes(6).values()),
         *EXPORTS,
