@@ -2,10 +2,13 @@
 
 import ctypes
 import platform
+import threading
+import time
 
 from threadpoolctl import threadpool_limits
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_TRIM_SECONDS = 30
 
 
 def tune_process() -> None:
@@ -16,3 +19,15 @@ def tune_process() -> None:
         mallopt = ctypes.CDLL(None).mallopt
         mallopt(_M_MMAP_THRESHOLD, 32 << 20)
         mallopt(_M_TRIM_THRESHOLD, 128 << 20)
+
+
+def release_memory_regularly() -> None:
+    """For a process that runs for months, which would otherwise keep the size of its rarest peak."""
+
+    def release() -> None:
+        while True:
+            time.sleep(_TRIM_SECONDS)
+            ctypes.CDLL(None).malloc_trim(0)
+
+    if platform.libc_ver()[0] == "glibc":
+        threading.Thread(target=release, name="release-memory", daemon=True).start()

@@ -20,7 +20,7 @@ from eigenwatch_tools import tasks
 from eigenwatch_tools.cluster.config_file import ConfigFile
 from eigenwatch_tools.commands import _options as options
 from eigenwatch_tools.logs import log_option, start_logging
-from eigenwatch_tools.tuning import tune_process
+from eigenwatch_tools.tuning import release_memory_regularly, tune_process
 
 
 @click.command("node")
@@ -61,6 +61,7 @@ def command(
         if not _has_been_applied(cluster, broker):
             raise
     tune_process()
+    release_memory_regularly()
     with suppress(KeyboardInterrupt):
         tasks.run(serve(assignment, broker, parse_address(http) if http else None))
 
