@@ -134,6 +134,13 @@ def test_an_accepted_flood_that_fades_away_fires_nothing_more():
     assert stories(counted(levels)) == [(3000, "critical", "accepted")]
 
 
+def test_a_flood_within_the_range_of_a_former_baseline_is_no_return_to_it():
+    levels = rates(6000)
+    levels[3000:] /= 4
+    levels[5000:5100, 2] *= 4
+    assert [(start, outcome) for start, _, outcome in stories(counted(levels))] == [(3000, "accepted"), (5000, "ended")]
+
+
 def test_an_attack_is_heard_after_another_change_was_accepted():
     levels = rates(6000)
     levels[3000:, 2] += 700

@@ -13,7 +13,7 @@ import numpy as np
 from eigenwatch._config.settings import Settings
 from eigenwatch._detect.scaling import Scaler, fit_scaler
 from eigenwatch._detect.verdicts import Judge
-from eigenwatch._subspace.exchange import Exchange
+from eigenwatch._subspace.exchange import Exchange, sum_all
 from eigenwatch._values.arrays import Array, Flags
 from eigenwatch._values.slots import Batch
 
@@ -25,6 +25,7 @@ _SIZES = np.array([0.25, 0.4, 0.55, 0.7, 0.85, 1.0, 1.15])  # at which an earlie
 _LONGEST_DAYS = 3  # a longer episode covers every hour, and says nothing of a rhythm
 _ORDINARY = 2.5  # spreads
 _HEADROOM = 1.25  # over the values that an episode has shown
+_HEADING = 0.5  # the least cosine between a change and the way to a former baseline
 _BLATANT = 5.0  # spreads
 _MOST_A_DAY = 6  # episodes in a first baseline: with more, the traffic is simply bursty
 
@@ -84,7 +85,11 @@ def expectation(
     now = scaler.apply(values).mean(axis=0)
     earlier += [(0, episode) for episode in episodes if episode.accepted]
     fits = yield from _explain(now, [*formers, *(episode for _, episode in earlier)], scaler, judge)
-    if returns := list(compress(formers, fits)):
+    returns = []
+    for fitting in compress(formers, fits):
+        if (yield from _heads_for(fitting, now, episodes, scaler)):
+            returns.append(fitting)
+    if returns:
         return Expectation(bounds_of(returns, scaler), None), None
     matches = list(compress(earlier, fits[len(formers) :]))
     days, alike = {days for days, _ in matches}, [episode for _, episode in matches]
@@ -92,6 +97,18 @@ def expectation(
         longest = max(episode.last - episode.start for episode in alike)
         return Expectation(bounds_of(alike, scaler), new.last + round(2 * longest + _jitter(settings))), None
     return None, f"its like came at this time {'a day' if 1 in days else 'a week'} ago" if days & {1, 7} else None
+
+
+def _heads_for(former: Episode, now: Array, episodes: Sequence[Episode], scaler: Scaler) -> Exchange[bool]:
+    """A flood at night may fit into the range of a former baseline from the day. A return also goes towards it.
+
+    At another time of day, that way is better told by the change that left the former baseline, reversed.
+    """
+    left_by = [episode for episode in episodes if episode.last > former.last][:1]
+    moves = [former.total / former.slots, *(-episode.total / episode.slots for episode in left_by)]
+    ways = scaler.apply(scaler.centre + np.array(moves))
+    products, squares, length = yield from sum_all(ways @ now, np.sum(ways**2, axis=1), np.sum(now**2))
+    return bool((products > _HEADING * np.sqrt(np.maximum(squares * length, 0.0))).any())
 
 
 def bounds_of(episodes: Sequence[Episode], scaler: Scaler) -> Array:
