@@ -107,7 +107,8 @@ def test_a_short_pipe_gives_what_its_file_gives(capture, tmp_path):
     with subprocess.Popen(["cat", path], stdout=subprocess.PIPE) as cat:
         piped = run("-", tmp_path / "piped", *flags, stdin=cat.stdout)
     assert piped.summary["settings"]["slot"] == "250ms"
-    np.testing.assert_array_equal(piped.scores, run(path, tmp_path / "file", *flags).scores)
+    # A pipe gives the slots in other batches, which can move a matrix product's last bit.
+    np.testing.assert_allclose(piped.scores.tolist(), run(path, tmp_path / "file", *flags).scores.tolist(), rtol=1e-12)
 
 
 def test_a_pipe_that_stays_open_is_read_for_three_minutes_of_packets_and_no_more(kafka, tmp_path):

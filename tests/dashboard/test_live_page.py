@@ -103,13 +103,8 @@ def test_an_operator_watches_a_cluster_through_floods_and_outages(broker, browse
         assert browser.texts(".incident[open] td")[0] == TAG
 
 
-def test_a_busy_port_is_one_clear_message(tmp_path):
-    config = tmp_path / "cluster.toml"
-    with socket.create_server(("127.0.0.1", 0)) as busy:
+def test_a_busy_port_is_one_clear_message(kafka, tmp_path):
+    with LiveCluster(kafka, tmp_path, "--features", "x,y") as cluster, socket.create_server(("127.0.0.1", 0)) as busy:
         address = f"127.0.0.1:{busy.getsockname()[1]}"
-        config.write_text(
-            f'version = 1\ncluster = "c"\nbroker = "{address}"\ntrain = 200\n'
-            '[owners]\na = ["x"]\nb = ["y"]\n[graph.links]\na = ["b"]\n'
-        )
-        message = refusal("dashboard", "--config", config, env={"EIGENWATCH_HTTP": address})
+        message = refusal("dashboard", "--config", cluster.config, env={"EIGENWATCH_HTTP": address})
     assert f"cannot listen on {address}: Address already in use" in message

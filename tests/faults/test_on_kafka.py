@@ -192,7 +192,8 @@ def test_bad_feeds_and_junk_on_every_topic_stall_nothing(kafka, tmp_path):
             range(320, 500), 2
         )
         assert {260, 410, gap + 560} <= {alert["start_slot"] for alert in alerts if alert["kind"] == "residual"}
-        assert {alert["start_slot"] for alert in alerts if alert["kind"] == "degraded"} == {300}
+        # After ten slots with more missing, a second incident takes over.
+        assert {alert["start_slot"] for alert in alerts if alert["kind"] == "degraded"} == {300, 329}
         assert cluster.statuses()["n0"]["bad_records"] == 4 * len(junk)
         assert cluster.statuses()["n2"]["late_records"] >= 1
         assert worker.poll() is None

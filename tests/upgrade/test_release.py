@@ -74,7 +74,8 @@ def test_killed_workers_of_the_release_are_replaced_and_cannot_come_back(release
         saved = state_offsets(cluster)
         back = cluster.start("node", *ANY_PORT, program=release)
         assert back.wait(20) == 2
-        (message,) = cluster.log(back).splitlines()
+        # It does not know the record in which this release states its configuration.
+        (message,) = [line for line in cluster.log(back).splitlines() if not re.search(r"skipped .*\.members", line)]
         assert re.search(r"state\.n\d holds state in format \d+, and this release reads format 1", message)
         assert state_offsets(cluster) == saved
 
