@@ -1,6 +1,7 @@
 """Sets a process up for many small matrix operations on short-lived arrays."""
 
 import ctypes
+import gc
 import platform
 import threading
 import time
@@ -8,7 +9,7 @@ import time
 from threadpoolctl import threadpool_limits
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
-_TRIM_SECONDS = 30
+_RELEASE_SECONDS = 15
 
 
 def tune_process() -> None:
@@ -24,10 +25,14 @@ def tune_process() -> None:
 def release_memory_regularly() -> None:
     """For a process that runs for months, which would otherwise keep the size of its rarest peak."""
 
+    has_glibc = platform.libc_ver()[0] == "glibc"
+
     def release() -> None:
         while True:
-            time.sleep(_TRIM_SECONDS)
-            ctypes.CDLL(None).malloc_trim(0)
+            time.sleep(_RELEASE_SECONDS)
+            # A past epoch's arrays hang in a few cycles, and Python counts objects, not bytes, to start a collection.
+            gc.collect()
+            if has_glibc:
+                ctypes.CDLL(None).malloc_trim(0)
 
-    if platform.libc_ver()[0] == "glibc":
-        threading.Thread(target=release, name="release-memory", daemon=True).start()
+    threading.Thread(target=release, name="release-memory", daemon=True).start()
