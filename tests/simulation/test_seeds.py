@@ -26,6 +26,7 @@ FOUND = {
     491: "a restarted node counted its neighbour's sound records as bad",
     1110: "restarts of one node after another hid that all collectors had stopped",
     3660: "a node that returned with a stale epoch went on alone for good",
+    9176: "an outage that began between two collectors' records made the later one late",
 }
 
 

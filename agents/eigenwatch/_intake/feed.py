@@ -78,6 +78,7 @@ class Feed:
         self._end: _EndMark | None = None
         self._last_arrival = -math.inf
         self._last_round_at = -math.inf  # when the latest round began that has also ended
+        self._was_slow = False  # that round
         self._counted_seconds = 0.0
         self._counted_to = math.inf  # the time up to which silence has been counted
         self._last_time = (0, math.nan)  # the latest slot with a known time
@@ -195,7 +196,7 @@ class Feed:
             rows=rows.ravel(),
             least=np.array([reach if reach > cursor else _NEVER, first], dtype=np.float64),
         )
-        self._last_round_at = began
+        self._end_round(began)
         sums, votes = total.rows.reshape(-1, rows.shape[1]), _Votes(*map(round, total.sums.tolist()))
         self._count_silence()
         self._move(cursor + len(sums))
@@ -249,6 +250,15 @@ class Feed:
         silent = self.reports.silent_seconds if self.reports.latest_at > -math.inf else self.stalled_seconds
         stalled = self.stalled_seconds >= limit + self._lateness and not has_slot
         return fed and (stalled or (silent >= limit and self._end is None))
+
+    def _end_round(self, began: float) -> None:
+        """One slow round may mean an outage, which held the collector up too. So `lateness` starts again."""
+        is_slow = self.now - began > min(self._settings.heartbeat, self._lateness) / 2
+        if is_slow and not self._was_slow:  # where all rounds are slow, the wait must still end
+            self._any_reached, self._most_reached = (
+                deque((self.now, slot) for _, slot in marks) for marks in (self._any_reached, self._most_reached)
+            )
+        self._last_round_at, self._was_slow = began, is_slow
 
     def _count_silence(self) -> None:
         """A long wait for a round means an outage or a roll call, and counts for no more than a short one."""
