@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from upgrade.checks import assert_one_incident_covers, assert_went_on_from, finish
-from upgrade.scenarios import HOP, NODE_TIMEOUT, Scenario, run_into_incident
+from upgrade.scenarios import HOP, Scenario, run_into_incident
 from upgrade.test_release import RELEASE, written_so_far
 
 from .compose import CHECKOUT, OWN_FEED, WORKERS, Stack, eventually
@@ -28,7 +28,7 @@ def released_image(engine, tmp_path):
 def test_an_open_incident_resolves_under_its_id_with_no_training(engine, image, released_image, tmp_path):
     flood = Scenario()
     data = flood.trace()
-    settings = {"SLOT": "25ms", "WINDOW": "100", "HOP": str(HOP), "NODE_TIMEOUT": f"{NODE_TIMEOUT}s"}
+    settings = {"SLOT": "25ms", "WINDOW": "100", "HOP": str(HOP), "NODE_TIMEOUT": f"{flood.node_timeout}s"}
     override = tmp_path / "release.json"
     services = {name: {"image": released_image} for name in _SERVICES}
     services["init"]["command"] = ["init", "--broker", "kafka:19092", "--out", "/cluster/cluster.toml"]  # no `apply`

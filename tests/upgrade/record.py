@@ -57,7 +57,7 @@ def without_a_node(cluster, release, scenario, data):
     cluster.wait_for_slot(scenario.checkpoint - HOP - 1)
     _kill(workers[1:])
     wait_until(lambda: len(cluster.alerts(missing_nodes=["n2"])) == len(rest))
-    save_checkpoint(cluster, data, scenario.checkpoint, rest)
+    save_checkpoint(cluster, scenario, data, rest)
     _kill(workers[:1])
     (incident,) = open_incidents(cluster, "degraded")
     return {"incident": incident, "nodes": rest, "checkpoint": scenario.checkpoint, "fed": scenario.checkpoint}

@@ -7,9 +7,8 @@ import numpy as np
 
 from support import mixed, traffic, wait_until
 
-NODE_TIMEOUT = 8  # seconds
 HOP = 20
-CLUSTER = ("--nodes", 3, "--topology", "ring", "--slot", "25ms", "--node-timeout", f"{NODE_TIMEOUT}s")
+CLUSTER = ("--nodes", 3, "--topology", "ring", "--slot", "25ms")
 FEATURES = ("--features", "f0,f1,f2,f3,f4,f5")
 ANY_PORT = ("--http", "127.0.0.1:0")
 
@@ -21,11 +20,13 @@ class Scenario:
     checkpoint: int = 380  # the end of a hop within the event
     slots: int = 800
     train: int = 200
+    node_timeout: int = 8  # seconds
     flags: tuple[str, ...] = ()
 
     @property
     def settings(self):
-        return (*CLUSTER, "--train", self.train, "--window", 100, "--hop", HOP, *self.flags)
+        lengths = ("--train", self.train, "--window", 100, "--hop", HOP)
+        return (*CLUSTER, "--node-timeout", f"{self.node_timeout}s", *lengths, *self.flags)
 
     @property
     def fed(self):
@@ -67,9 +68,10 @@ def state_offsets(cluster, nodes=None):
     return {node: cluster.end_offset(f"state.{node}") for node in nodes or cluster.owners}
 
 
-def save_checkpoint(cluster, data, slot, nodes=None):
-    """Feed the hop that ends at `slot`, late enough that the nodes save there."""
-    time.sleep(NODE_TIMEOUT / 4 + 0.2)
+def save_checkpoint(cluster, scenario, data, nodes=None):
+    """Feed the hop that ends at the checkpoint, late enough that the nodes save there."""
+    slot = scenario.checkpoint
+    time.sleep(scenario.node_timeout / 4 + 0.2)
     before = state_offsets(cluster, nodes)
     feed(cluster, data, slot - HOP, slot)
     cluster.wait_for_slot(slot - 1)
@@ -86,7 +88,7 @@ def run_into_incident(cluster, scenario, data):
         return [alert for alert in cluster.alerts(kind=scenario.kind) if alert["start_slot"] >= scenario.event[0]]
 
     wait_until(lambda: {alert["node"] for alert in fired()} == set(cluster.owners))
-    save_checkpoint(cluster, data, scenario.checkpoint)
+    save_checkpoint(cluster, scenario, data)
     feed(cluster, data, scenario.checkpoint, scenario.fed)
     (incident,) = open_incidents(cluster, scenario.kind)
     assert {alert["incident"] for alert in fired()} == {incident}

@@ -15,7 +15,7 @@ import pytest
 from live import LiveCluster
 from upgrade.checks import assert_one_incident_covers, assert_went_on_from, finish, wait_for
 from upgrade.recordings import HERE
-from upgrade.scenarios import ANY_PORT, FEATURES, NODE_TIMEOUT, Scenario, feed, run_into_incident, state_offsets
+from upgrade.scenarios import ANY_PORT, FEATURES, Scenario, feed, run_into_incident, state_offsets
 
 RELEASE = "09c8d5a8ce10e8e1038ad696fc49e522c820107a"
 FLOOD = Scenario()
@@ -81,18 +81,19 @@ def test_killed_workers_of_the_release_are_replaced_and_cannot_come_back(release
 
 
 def test_in_a_rolling_upgrade_all_wait_for_the_last_worker_and_say_why(release, kafka, tmp_path):
-    data, (first, last) = FLOOD.trace(), SHARDS
-    with LiveCluster(kafka, tmp_path, *FEATURES, *FLOOD.settings, program=release) as cluster:
+    flood = Scenario(node_timeout=30)  # The new worker must start within it, which takes over 10 s on a busy machine.
+    data, (first, last) = flood.trace(), SHARDS
+    with LiveCluster(kafka, tmp_path, *FEATURES, *flood.settings, program=release) as cluster:
         old = {shard: cluster.start("node", "--shard", shard, *ANY_PORT, program=release) for shard in SHARDS}
-        incident = run_into_incident(cluster, FLOOD, data)
+        incident = run_into_incident(cluster, flood, data)
         old[first].terminate()
         assert old[first].wait(15) == 0
         earlier, saved = written_so_far(cluster), state_offsets(cluster)
 
         new = cluster.start("node", "--shard", first, "--start-timeout", "1m", *ANY_PORT)
         wait_for(cluster, lambda: "runs another release" in cluster.log(new))
-        feed(cluster, data, FLOOD.fed, FLOOD.fed + 100)
-        time.sleep(1.25 * NODE_TIMEOUT)  # after which either side would go on without the other
+        feed(cluster, data, flood.fed, flood.fed + 100)
+        time.sleep(1.25 * flood.node_timeout)  # after which either side would go on without the other
         said = re.findall(r".*runs another release.*", cluster.log(new))
         assert set(SHARDS[last]) <= set(re.findall(r"\bn\d\b", " ".join(said)))
         assert len(said) <= len(SHARDS[last])
@@ -108,8 +109,8 @@ def test_in_a_rolling_upgrade_all_wait_for_the_last_worker_and_say_why(release, 
         old[last].terminate()
         assert old[last].wait(15) == 0
         cluster.start("node", "--shard", last, *ANY_PORT)
-        alerts = finish(cluster, data, FLOOD.fed + 100)
-        assert_went_on_from(cluster, FLOOD.checkpoint, len(data), earlier)
-        assert_one_incident_covers(cluster, alerts, incident, FLOOD.event)
+        alerts = finish(cluster, data, flood.fed + 100)
+        assert_went_on_from(cluster, flood.checkpoint, len(data), earlier)
+        assert_one_incident_covers(cluster, alerts, incident, flood.event)
         assert not [alert for alert in alerts if alert["kind"] == "degraded"]
         assert not any(status.get("waiting_for") for status in cluster.statuses().values())
